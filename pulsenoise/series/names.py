@@ -1,0 +1,120 @@
+"""The names that surveys give their columns."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+_BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]\s*$")
+_JULIAN_TAIL = r"(?:tdb|utc|tai|tt|tcb|obs|mid|date|time|days?|d)?\d*"
+
+# Best first: the schema's own name, then times corrected to the barycentre or the Sun.
+_TIMES = [
+    ("time", False),
+    (rf"(?:time|t)?(?:b[kmt]?jd|mbjd|jdb){_JULIAN_TAIL}|barytime", True),
+    (rf"(?:time|t)?(?:hm?jd|mhjd|jdhel|heljd){_JULIAN_TAIL}", True),
+    (rf"(?:time|t|obs|exp)?mjd{_JULIAN_TAIL}|midpoint(?:mjd)?tai|expmidptmjd", True),
+    (rf"(?:time|t|obs)?[rt]?jd{_JULIAN_TAIL}|(?:modified)?julian(?:date|day)", True),
+    (r".+mjd(?:tai|utc)?|days?|timedays?|timed|tdays?", True),
+    (
+        r"t|times|timestamps?|datetime|obstime|timeobs|tobs|tmid|midtime|timemid|timebincenter"
+        r"|time(?:utc|s|sec|seconds|h|hours|ms|ns)|unixtime|met|seconds",
+        False,
+    ),
+    (r"(?:ut|utc|obs|observation)?date(?:obs|utc?)?|utc|epochs?|years?|decimalyear", False),
+]
+_SIGNALS = [
+    "signal",
+    "pdcsapflux",
+    r"mag|mags|magnitudes?|magpsf|psfmag|m",
+    r"flux|psf?flux|kspsapflux|detflux|fluxcal|ujy|forcediffimflux",
+    r"sapflux",
+    r"(?:net|count)?rate1?|counts?|cts|cps",
+    r"rv|vrad|radvel|radialvelocity|mnvel|vel|velocity|rvs",
+    r"y|values?|intensity|brightness|residuals?",
+    r"[a-z0-9]{1,8}(?:mag|flux)|(?:mag|flux)[a-z0-9]{1,8}",
+]
+_ERROR_WORDS = (
+    "err", "error", "errors", "errs", "e", "unc", "uncert", "uncertainty", "sigma", "sig", "std",
+    "stderr",
+)  # fmt: skip
+_IRREGULAR_ERRORS = {
+    "magpsf": {"sigmapsf"},
+    "magap": {"sigmagap"},
+    "mnvel": {"errvel"},
+    "rate1": {"error1"},
+}
+_FAMILIES = {"mag": "mag|^m$", "flux": "flux", "rate": "rate", "rv": "^rv|vrad|vel"}
+
+GENERIC_ERROR = re.compile(r"errors?|errs?|e|unc|uncertainty|sigma|sig|std|stderr|dy|yerr")
+BANDS = re.compile(
+    r"band|(?:pass|phot|wave)band|bandpass|band(?:name|id)|filter(?:code|name|id)?|filt|flt|fid"
+    r"|photfilter"
+)
+OBJECTS = re.compile(
+    r"object|(?:ps1|dia|ztf|asassn)?(?:object|obj|source|src|star|target|master|tic|kic|kep)"
+    r"(?:id|name)|oid|asassnid|target|star"
+)
+WEAK_OBJECTS = re.compile(r"id|name|source")
+FLAGS = re.compile(
+    r"flag|(?:sap)?quality|catflags|flags|qual(?:ity)?flags?|qflag|dq|photflag|grade"
+    r"|rejectedbyphotometry"
+)
+EXPOSURES = re.compile(r"exposure|exptime|exposuretime|texp")
+LIMITS = re.compile(r"(?:is)?(?:upper|up)?lim(?:it)?(?:flag)?|ul|isul|fainterthan|nondetection")
+NEVER_SIGNAL = re.compile(
+    r"(?:unnamed|level|col)?\d*|index|row|recno|n|no|id|realization|cadenceno|phase"
+    r"|(?:field)?(?:ra|dec?)(?:j2000|deg)?|airmass|seeing|fwhm|chi2?|sharp|snr|night|timecorr"
+    r"|timedel|fracexp|.*(?:bkg|background|sky|centr|poscorr|limit|depth|overerror|magzp|zeropoint).*"
+    r"|(?:lim|zp|zero|ref)mag|(?:diff)?maglim|mag5sig|flux(?:unit|limit)"
+)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Part ``"flux (mJy)"`` into a name and what its brackets hold."""
+    match = _BRACKETS.search(name)
+    if match is None or not match.start():
+        return name.strip(), None
+    return name[: match.start()].strip(), match[1].strip() or None
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """A name without its unit, letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", split_unit(name)[0].lower().replace("σ", "sigma"))
+
+
+def time_rank(name: str) -> int:
+    """How surely a name means time: 0 for not at all, and higher for better."""
+    ranks = (i for i, (form, _) in enumerate(_TIMES) if re.fullmatch(form, key(name)))
+    return len(_TIMES) - next(ranks, len(_TIMES))
+
+
+def counts_days(name: str) -> bool:
+    """Whether a name says that its numbers are days, as ``MJD`` does."""
+    rank = time_rank(name)
+    return rank > 0 and _TIMES[len(_TIMES) - rank][1]
+
+
+def signal_rank(name: str) -> int:
+    """How surely a name means the signal: 0 for not at all, and higher for better."""
+    word = key(name)
+    if NEVER_SIGNAL.fullmatch(word) or re.search("err|unc(?!al|orr)|sigma", word):
+        return 0
+    ranks = (i for i, form in enumerate(_SIGNALS) if re.fullmatch(form, word))
+    return len(_SIGNALS) - next(ranks, len(_SIGNALS))
+
+
+def family(name: str) -> str | None:
+    """Which of magnitude, flux, rate and velocity a name speaks of."""
+    return next((kin for kin, form in _FAMILIES.items() if re.search(form, key(name))), None)
+
+
+def error_keys(word: str) -> set[str]:
+    """The keys that the error of the column with key ``word`` could have."""
+    keys = {word + mark for mark in _ERROR_WORDS} | {mark + word for mark in _ERROR_WORDS}
+    keys |= {"d" + word, "s" + word} | _IRREGULAR_ERRORS.get(word, set())
+    for stem in ("mag", "flux"):
+        if stem in word:
+            keys |= {word.replace(stem, stem + mark, 1) for mark in ("err", "error", "unc")}
+    return keys

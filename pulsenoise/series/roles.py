@@ -1,0 +1,217 @@
+"""Decide which column is the time, the signal, the error and so on, or ask."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from . import names
+from .column import Column
+from .dates import is_date
+from .names import key
+from .spelling import as_text, holds_numbers
+from .table import Table
+
+ROLES = ("time", "signal", "error", "band", "object", "flag", "exposure")
+
+
+def assign_roles(
+    table: Table, given: Mapping[str, Any], name: str, *, need_signal: bool = True
+) -> dict[str, str]:
+    """Map roles to column names. In ``given``, None asks for a guess and False for no column."""
+    roles: dict[str, str] = {}
+    settled = {role for role, choice in given.items() if choice is not None}
+    for role in ROLES:
+        if role in settled and (found := _lookup(table, role, given[role], name)):
+            if found in roles.values():
+                raise ValueError(f"{role}={given[role]!r} names a column that has another role")
+            roles[role] = found
+
+    def free() -> dict[str, Column]:
+        return {k: column for k, column in table.columns.items() if k not in roles.values()}
+
+    if table.positional:
+        _assign_by_position(table, roles, settled, name)
+        return roles
+    if "time" not in roles:
+        roles["time"] = _find_time(table, free(), name)
+    for role in ("band", "object", "flag", "exposure"):
+        if role not in settled and (found := _find_label(role, free())):
+            roles[role] = found
+    numeric = [
+        k for k, column in free().items() if not names.time_rank(k) and holds_numbers(column)
+    ]
+    if "signal" not in settled:
+        candidates = _find_signals(table, numeric)
+        if len(candidates) == 1:
+            roles["signal"] = candidates[0]
+        elif candidates and (
+            need_signal
+            or ("error" not in settled and any(_error_of(table, k, numeric) for k in candidates))
+        ):
+            raise _ask(table, name, "signal", candidates)
+    if "error" not in settled:
+        if "signal" in roles:
+            found = _error_of(table, roles["signal"], numeric)
+        else:
+            found = next((k for k in numeric if names.GENERIC_ERROR.fullmatch(key(k))), None)
+        if found:
+            roles["error"] = found
+    return roles
+
+
+def _listing(table: Table) -> str:
+    listed = ", ".join(repr(k) for k in list(table.columns)[:60])
+    return f"Its columns are {listed}{', ...' if len(table.columns) > 60 else ''}."
+
+
+def _ask(table: Table, name: str, role: str, candidates: list[str]) -> ValueError:
+    among = f" (it could be {' or '.join(map(repr, candidates[:8]))})" if candidates else ""
+    none = ", or pass signal='none' to take the times alone" if role == "signal" else ""
+    return ValueError(
+        f"cannot tell which column of {name} is the {role}{among}; name it with {role}= in "
+        f"pulsenoise.read or pulsenoise.series.as_dataset{none}. {_listing(table)}"
+    )
+
+
+def _lookup(table: Table, role: str, choice: Any, name: str) -> str | None:
+    text = str(choice).strip()
+    if choice is not False and text in table.columns:
+        return text
+    if role != "time" and (choice is False or text.lower() == "none"):
+        return None
+    for matches in (
+        [k for k in table.columns if k.lower() == text.lower()],
+        [k for k in table.columns if key(k) == key(text)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    if text.isdecimal() and 1 <= int(text) <= len(table.columns):
+        return list(table.columns)[int(text) - 1]
+    raise ValueError(
+        f"{role}={choice!r} does not name one column of {name}; give a name, or a position "
+        f"counted from 1. {_listing(table)}"
+    )
+
+
+def _assign_by_position(table: Table, roles: dict[str, str], settled: set[str], name: str) -> None:
+    order = list(table.columns)
+    moved = any(
+        role in roles and order.index(roles[role]) != place for place, role in enumerate(ROLES[:3])
+    )
+    for role, label in zip(ROLES[:3], order, strict=False):
+        if role in settled or (role == "error" and (moved or "signal" not in roles)):
+            continue
+        if label in roles.values() or (role != "time" and not holds_numbers(table.columns[label])):
+            if role == "error":
+                continue
+            raise _ask(table, name, role, [])
+        roles[role] = label
+    text = [k for k in order[2:] if k not in roles.values() and not holds_numbers(table.columns[k])]
+    # Several bands must never pass for one series merely because their column has no name.
+    if "band" not in settled and len(text) == 1 and _repeats(table.columns[text[0]]):
+        roles["band"] = text[0]
+
+
+def holds_dates(column: Column) -> bool:
+    if column.kind not in "OUST":
+        return column.kind == "M"
+    words = [word for word in as_text(column.take(slice(50))).ravel().tolist() if word]
+    return 2 * sum(map(is_date, words)) > len(words)
+
+
+def _find_time(table: Table, free: dict[str, Column], name: str) -> str:
+    ranks = {k: names.time_rank(k) for k in free}
+    if "time" in free:
+        return "time"
+    best = [k for k, rank in ranks.items() if rank and rank == max(ranks.values())]
+    if len(best) > 1 and len({key(k) for k in best}) == len(best):
+        # BJD_TDB beside BJD_UTC, or MJD beside MJD_OBS, are one instant on two clocks.
+        if all(names.counts_days(k) for k in best):
+            return min(best, key=lambda k: "tdb" not in key(k))
+    best = best or [k for k, column in free.items() if column.kind == "m" or holds_dates(column)]
+    if not best and {"x", "y"} <= {key(k) for k in free} and len(free) <= 3:
+        best = [k for k in free if key(k) == "x"]
+    if not best and len(table.columns) == 1 and not any(map(names.signal_rank, free)):
+        best = list(free)
+    if len(best) != 1:
+        raise _ask(table, name, "time", best)
+    return best[0]
+
+
+def _repeats(column: Column) -> bool:
+    return column.values.ndim == 1 and 2 * len(pd.unique(column.values)) <= len(column.values)
+
+
+def _find_label(role: str, free: dict[str, Column]) -> str | None:
+    form = {"band": names.BANDS, "object": names.OBJECTS, "flag": names.FLAGS}.get(role)
+    found = [k for k, column in free.items() if column.values.ndim == 1]
+    if form is None:
+        # Surveys give exposures in seconds beside times in days, so a bare number is not enough.
+        return next(
+            (
+                k
+                for k in found
+                if names.EXPOSURES.fullmatch(key(k))
+                and (k == "exposure" or free[k].unit or names.split_unit(k)[1])
+            ),
+            None,
+        )
+    matches = sorted((k for k in found if form.fullmatch(key(k))), key=lambda k: key(k) != role)
+    if role == "object":
+        # An identifier that differs in every row names the measurement, not the object.
+        matches += [k for k in found if names.WEAK_OBJECTS.fullmatch(key(k))]
+        matches = [k for k in matches if key(k) == "object" or _repeats(free[k])]
+    if role == "band" and not matches:
+        matches = [k for k in found if key(k) == "f" and not holds_numbers(free[k])]
+    return matches[0] if matches else None
+
+
+def _find_signals(table: Table, numeric: list[str]) -> list[str]:
+    """The best candidates for the signal; more than one is a tie."""
+    if "signal" in numeric:
+        return ["signal"]
+    errors = {k for other in numeric for k in numeric if key(k) in names.error_keys(key(other))}
+    possible = [
+        k
+        for k in numeric
+        if k not in errors
+        and not names.NEVER_SIGNAL.fullmatch(key(k))
+        and not names.GENERIC_ERROR.fullmatch(key(k))
+        and not names.EXPOSURES.fullmatch(key(k))
+        and not names.LIMITS.fullmatch(key(k))
+    ]
+    scores = {
+        k: (names.signal_rank(k) > 0, bool(_error_of(table, k, numeric)), names.signal_rank(k))
+        for k in possible
+    }
+    return [k for k, score in scores.items() if score == max(scores.values())]
+
+
+def _error_of(table: Table, signal: str, numeric: list[str]) -> str | None:
+    """Find the error that belongs to this signal and to no other."""
+    others = [k for k in numeric if k != signal]
+    order = list(table.columns)
+    following = order[order.index(signal) + 1 : order.index(signal) + 2]
+    own = [k for k in others if key(k) in names.error_keys(key(signal))]
+    if own:
+        return min(own, key=lambda k: k not in following)
+    if signal == "signal" and "error" in others:
+        return "error"
+    kin = names.family(signal)
+    rivals = [k for k in others if names.signal_rank(k)]
+    shared = names.error_keys(kin) | ({"merr"} if kin == "mag" else set()) if kin else set()
+    for label in others:
+        if any(key(label) in names.error_keys(key(k)) for k in others):
+            continue
+        if key(label) in shared or (kin == "mag" and re.fullmatch("magnitudeerr(or)?", key(label))):
+            if label in following or all(names.family(k) != kin for k in rivals):
+                return label
+        elif names.GENERIC_ERROR.fullmatch(key(label)) and (
+            label in following or (not rivals and names.signal_rank(signal))
+        ):
+            return label
+    return None

@@ -1,0 +1,162 @@
+"""When and how something was observed: times, errors, exposures and bands."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .column import as_column
+from .dataset import fold_realizations, from_xarray
+from .labels import time_coordinate
+from .quantities import as_duration
+from .roles import assign_roles
+from .spelling import as_floats, as_text
+from .table import as_table, is_table
+from .tabular import table_to_dataset, unit_attrs
+from .timeline import Timeline, as_timeline
+from .units import conversion_factor, unit_name
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """When and how something was observed. All arrays are in the caller's order.
+
+    Attributes
+    ----------
+    timeline : Timeline
+    error : ndarray or None
+        1σ errors in ``signal_unit``, of shape ``(n,)`` or ``(n_curves, n)``.
+    exposure : ndarray or None
+        Lengths of exposure in ``timeline.unit``.
+    band : ndarray of str, or None
+    signal_unit : str or None
+    coords : dict of str to xarray.Variable
+        Every coordinate along time, to hand back with a result.
+    """
+
+    timeline: Timeline
+    error: NDArray[np.float64] | None
+    exposure: NDArray[np.float64] | None
+    band: NDArray[np.str_] | None
+    signal_unit: str | None
+    coords: dict[str, xr.Variable]
+
+
+def as_sampling(
+    times: Any,
+    *,
+    error: Any = None,
+    exposure: Any = None,
+    band: Any = None,
+    time_unit: Any = None,
+    signal_unit: Any = None,
+    name: str = "times",
+) -> Sampling:
+    """Describe the observations to simulate. No row is ever dropped.
+
+    Parameters
+    ----------
+    times : array-like, Dataset, DataFrame or astropy table
+        Anything that `as_timeline` takes, or a container whose time, error, exposure and band
+        are then used.
+    error, exposure, band : scalar or array-like, optional
+        These take precedence over the container's.
+    time_unit : str or astropy unit, optional
+        See `as_timeline`.
+    signal_unit : str or astropy unit, optional
+        The unit to give the errors in. By default the container's, or else the errors' own.
+    name : str
+        What to call ``times`` in messages.
+
+    Returns
+    -------
+    Sampling
+    """
+    unit = unit_name(signal_unit)
+    coords: dict[str, xr.Variable] = {}
+    called = {"error": "error", "exposure": "exposure"}
+    overridden = {"error": error, "exposure": exposure, "band": band}
+    ds = _container(times, overridden, time_unit, name)
+    if ds is not None:
+        times = ds.variables["time"]
+        coords = {str(k): ds.variables[k] for k in ds.coords if ds.variables[k].dims == ("time",)}
+        measured = [ds.variables[k].attrs.get("units") for k in ("signal", "error") if k in ds]
+        unit = unit or unit_name(next(filter(None, measured), None))
+        if error is None and "error" in ds:
+            error, called["error"] = _own_error(ds), f"the error of {name}"
+        if exposure is None and "exposure" in ds.variables:
+            exposure, called["exposure"] = ds.variables["exposure"], f"the exposure of {name}"
+        if band is None:
+            band = coords.get("band")
+
+    timeline = as_timeline(times, time_unit=time_unit, name=name)
+    size = timeline.offsets.size
+    coords["time"] = timeline.coordinate()
+    if error is not None:
+        column = as_column(error, called["error"])
+        unit = unit or column.unit
+        factor = conversion_factor(column.unit, unit, called["error"])
+        error = _per_row(as_floats(column, called["error"]) * factor, size, called["error"], 2)
+        _check_not_negative(error, called["error"])
+    if exposure is not None:
+        exposure = as_duration(exposure, timeline.unit, name=called["exposure"])
+        exposure = _per_row(exposure.copy(), size, called["exposure"], 1)
+        _check_not_negative(exposure, called["exposure"])
+        coords["exposure"] = xr.Variable("time", exposure, unit_attrs(timeline.unit))
+    if band is not None:
+        band = _per_row(as_text(as_column(band, "band")), size, "band", 1)
+        coords["band"] = xr.Variable("time", band)
+    return Sampling(timeline, error, exposure, band, unit, coords)
+
+
+def _container(times: Any, overridden: dict[str, Any], unit: Any, name: str) -> xr.Dataset | None:
+    if type(times) is np.ndarray and times.dtype.names is None:
+        return None
+    if isinstance(times, xr.Dataset) or (
+        isinstance(times, xr.DataArray) and time_coordinate(times)
+    ):
+        return from_xarray(times, {}, name, need_signal=False)
+    if not is_table(times):
+        return None
+    table = as_table(times, name)
+    given = {role: False for role, value in overridden.items() if value is not None}
+    roles = assign_roles(table, given, name, need_signal=False)
+    table, _ = fold_realizations(table, roles, name)
+    return table_to_dataset(table, roles, name, time_unit=unit, keep_rows=True)
+
+
+def _own_error(ds: xr.Dataset) -> xr.Variable:
+    """A Dataset's errors as one row, or as one row for each curve where they differ."""
+    error = ds.variables["error"].compute()
+    if error.ndim > 1 and "signal" in ds:
+        error = error.set_dims(ds.variables["signal"].sizes | error.sizes)
+    values = error.transpose(..., "time").values
+    if values.ndim > 1:
+        values = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+        if len(values) and np.all(values == values[0]):
+            values = values[0]
+    return xr.Variable(("curve", "time")[-values.ndim :], values, error.attrs)
+
+
+def _per_row(values: Any, size: int, name: str, most_dimensions: int) -> NDArray[Any]:
+    if np.ndim(values) == 0:
+        return np.full(size, values)
+    if values.ndim > most_dimensions or values.shape[-1] != size:
+        raise ValueError(
+            f"{name} has shape {values.shape}, but there are {size} times; "
+            "give one value, or one for each time"
+        )
+    return np.ascontiguousarray(values)
+
+
+def _check_not_negative(values: NDArray[np.float64], name: str) -> None:
+    if values.size and not (values.min() >= 0 and values.max() < np.inf):
+        bad = ~(np.isfinite(values) & (values >= 0))
+        raise ValueError(
+            f"{name} must be finite and not negative, but holds {values[bad][0]} at index "
+            f"{np.nonzero(bad)[-1][0]} ({bad.sum()} such in all); correct or remove those rows"
+        )

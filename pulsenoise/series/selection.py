@@ -1,0 +1,102 @@
+"""Choosing rows by band, by object and by quality flag."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from .column import as_column
+from .dataset import as_dataset
+from .screening import count_dropped
+from .spelling import as_text
+
+
+def list_labels(values: NDArray[Any]) -> str:
+    """The commonest labels with their numbers of rows."""
+    counts = pd.Series(values).value_counts()
+    listed = ", ".join(f"{str(label)!r} ({count} rows)" for label, count in counts[:10].items())
+    return listed + (f" and {len(counts) - 10} more" if len(counts) > 10 else "")
+
+
+def select(ds: Any, band: Any = None, object: Any = None) -> xr.Dataset:
+    """Keep the rows of some bands or objects.
+
+    Parameters
+    ----------
+    ds : Dataset
+        Or any container that `as_dataset` takes.
+    band, object : label or list of labels, optional
+        Compared as text, so ``7`` and ``"7"`` are one object. Case matters: r is not R.
+
+    Returns
+    -------
+    xarray.Dataset
+
+    Examples
+    --------
+    >>> data = {"time": [0, 1, 2], "mag": [15.0, 16.0, 15.1], "band": ["g", "r", "g"]}
+    >>> select(data, band="g").time.values
+    array([0, 2])
+    """
+    ds = ds if isinstance(ds, xr.Dataset) else as_dataset(ds)
+    for label, choice in (("object", object), ("band", band)):
+        if choice is None:
+            continue
+        if label not in ds.variables or ds[label].ndim > 1:
+            raise ValueError(
+                f"cannot select {label}={choice!r}: the data have no {label} labels; if a column "
+                f"holds them, name it with {label}= in pulsenoise.read"
+            )
+        present = as_text(as_column(ds[label], label))
+        wanted = as_text(as_column(choice, label)).ravel()
+        if not wanted.size or not np.isin(wanted, present).all():
+            raise ValueError(
+                f"{label}={choice!r} is not in the data; choose from {list_labels(present.ravel())}"
+            )
+        if present.ndim:
+            ds = ds.isel({ds[label].dims[0]: np.isin(present, wanted)})
+    return ds
+
+
+def drop_flagged(ds: Any, *, bitmask: int | None = None, keep: Any = None) -> xr.Dataset:
+    """Leave out rows by their quality flag: by default, all whose flag is not zero.
+
+    Parameters
+    ----------
+    ds : Dataset
+        Or any container that `as_dataset` takes.
+    bitmask : int, optional
+        Leave out only the rows that have one of these bits set.
+    keep : label or list of labels, optional
+        Keep only the rows with these flags, such as ``["A", "B"]``.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the number of rows left out in ``attrs["dropped_flagged"]``.
+    """
+    ds = ds if isinstance(ds, xr.Dataset) else as_dataset(ds)
+    if "flag" not in ds.variables:
+        raise ValueError(
+            "the data have no quality flags; if a column holds them, name it with flag= in "
+            "pulsenoise.read"
+        )
+    if bitmask is not None and keep is not None:
+        raise ValueError(f"give bitmask={bitmask!r} or keep={keep!r}, not both")
+    flags = ds["flag"].values
+    if keep is not None:
+        text = flags.dtype.kind in "OUST"
+        good = np.isin(flags, np.asarray(keep, dtype=str if text else float))
+    elif flags.dtype.kind not in ("iubf" if bitmask is None else "iub"):
+        raise ValueError(
+            f"the flags are not whole numbers: {list_labels(flags)}; list the good ones with keep="
+        )
+    else:
+        good = (flags if bitmask is None else flags.astype(np.int64) & bitmask) == 0
+    attrs = dict(ds.attrs)
+    count_dropped(attrs, "flagged", int((~good).sum()))
+    return ds.isel(time=good).assign_attrs(attrs)

@@ -1,0 +1,199 @@
+"""A table, once its columns have roles, as a Dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from . import names
+from .column import Column
+from .dates import CLOCK
+from .labels import missing_times, typed_times
+from .quantities import as_duration
+from .roles import holds_dates
+from .screening import any_curve, find_sentinels, find_unusable, leave_out, means_no_errors
+from .spelling import MISSING, as_floats, as_text, holds_numbers, parse_numbers
+from .table import Table
+from .timeline import as_timeline
+from .units import conversion_factor, known_time_unit, unit_name
+from .warning import warn
+
+_NAMED_UNITS = {
+    "s": "s",
+    "sec": "s",
+    "seconds": "s",
+    "h": "h",
+    "hours": "h",
+    "ms": "ms",
+    "ns": "ns",
+}
+
+
+def table_to_dataset(
+    table: Table,
+    roles: dict[str, str],
+    name: str,
+    *,
+    time_unit: Any = None,
+    dayfirst: bool | None = None,
+    sentinels: Sequence[float] | None = None,
+    keep_rows: bool = False,
+) -> xr.Dataset:
+    """Build the Dataset. Unless ``keep_rows``, rows that are not measurements are left out."""
+    called = {role: f"column {label!r} of {name}" for role, label in roles.items()}
+    time = _time_column(table, roles["time"], called["time"], dayfirst)
+    size = len(time.values)
+    values: dict[str, NDArray[np.float64]] = {}
+    limits = np.zeros(size, bool)
+    for role in ("signal", "error"):
+        if role in roles:
+            column, limited = parse_numbers(table.columns[roles[role]], called[role])
+            values[role] = as_floats(column, called[role])
+            if values[role].ndim > 2 or values[role].shape[-1] != size:
+                raise ValueError(
+                    f"{called[role]} has shape {values[role].shape}; give one value for each time"
+                )
+            limits |= any_curve(limited)
+    units = {role: _unit(table, roles[role]) for role in values}
+    unit = units.get("signal") or units.get("error")
+    if "error" in values:
+        values["error"] = values["error"] * conversion_factor(units["error"], unit, called["error"])
+
+    attrs = table.attrs | {f"{role}_column": label for role, label in roles.items()}
+    rows: Any = slice(None)
+    if not keep_rows:
+        if "error" in values and means_no_errors(values["error"]):
+            del values["error"], attrs["error_column"]
+        signal, error = values.get("signal"), values.get("error")
+        reasons = find_unusable(signal, error)
+        reasons["missing"] = reasons.get("missing", False) | missing_times(time)
+        if "signal" in roles:
+            reasons["upper_limit"] = limits | _marked_limits(table, roles["signal"], size)
+        if values and all(array.ndim == 1 for array in values.values()):
+            magnitudes = names.family(roles.get("signal", "")) == "mag" or unit == "mag"
+            reasons["sentinel"] = find_sentinels(signal, error, magnitudes, sentinels)
+        keep = leave_out(reasons, size, attrs, name, table.dropped)
+        rows = rows if keep.all() else keep
+
+    timeline = as_timeline(time.take(rows), time_unit=time_unit, name=called["time"])
+    coords = {"time": timeline.coordinate()}
+    for role in ("band", "object", "flag"):
+        if role in roles:
+            coords[role] = xr.Variable("time", _labels(role, table.columns[roles[role]].take(rows)))
+    if "exposure" in roles:
+        label = roles["exposure"]
+        column = replace(table.columns[label].take(rows), unit=_unit(table, label))
+        exposure = as_duration(column, timeline.unit, name=called["exposure"])
+        if column.unit is None and column.kind != "m":
+            _warn_if_overlapping(exposure, timeline.offsets, called["exposure"])
+        coords["exposure"] = xr.Variable("time", exposure, unit_attrs(timeline.unit))
+    variables = {
+        role: (("realization", "time")[-array.ndim :], array[..., rows], unit_attrs(unit))
+        for role, array in values.items()
+    }
+    return xr.Dataset(variables, coords, attrs)
+
+
+def unit_attrs(unit: str | None) -> dict[str, str]:
+    return {} if unit is None else {"units": unit}
+
+
+def _unit(table: Table, label: str) -> str | None:
+    bracket = names.split_unit(label)[1]
+    return table.columns[label].unit or unit_name(None if "#" in (bracket or "") else bracket)
+
+
+def _time_column(table: Table, label: str, name: str, dayfirst: bool | None) -> Column:
+    column = _with_clock(table, label)
+    column = typed_times(column, name, dayfirst)
+    if column.kind in "Mm":
+        return replace(column, unit=None)
+    word = names.key(label)
+    if "date" in word and not names.counts_days(label) and len(column.values):
+        low, high = np.nanmin(column.values), np.nanmax(column.values)
+        if (low >= 18000101 and high < 22000000) or (low >= 1.8e13 and high < 2.2e13):
+            raise ValueError(
+                f"{name} holds numbers such as {low:.0f}, which look like dates run together; "
+                "write them as in 2024-01-31, or choose another column with time="
+            )
+    unit = column.unit or known_time_unit(names.split_unit(label)[1] or "")
+    if unit is None and names.counts_days(label):
+        unit = "d"
+    return replace(column, unit=unit or _NAMED_UNITS.get(word.removeprefix("time")))
+
+
+def _with_clock(table: Table, label: str) -> Column:
+    """Join a column of dates and a column of clock readings, if either is the time."""
+
+    def is_clock(column: Column) -> bool:
+        if column.kind not in "OUST" or column.values.ndim != 1:
+            return False
+        words = [word for word in as_text(column.take(slice(20))).tolist() if word]
+        return bool(words) and all(CLOCK.fullmatch(word) for word in words)
+
+    column = table.columns[label]
+    if column.kind in "iufm" or not (is_clock(column) or holds_dates(column)):
+        return column
+    clocks = [
+        c
+        for place, (k, c) in enumerate(table.columns.items())
+        if (names.time_rank(k) or names.key(k) == "ut" or (table.positional and place == 1))
+        and is_clock(c)
+    ]
+    dates = [c for c in table.columns.values() if holds_dates(c)] if is_clock(column) else [column]
+    if len(clocks) != 1 or len(dates) != 1 or not isinstance(dates[0].values, np.ndarray):
+        return column
+    days = [day.removesuffix(" 00:00:00") for day in _day_text(dates[0])]
+    if any(":" in day for day in days):
+        return dates[0]
+    pairs = zip(days, as_text(clocks[0]).tolist(), strict=True)
+    return Column(np.array([f"{day} {clock}" if day and clock else "" for day, clock in pairs]))
+
+
+def _day_text(column: Column) -> list[str]:
+    return list(as_text(replace(column, values=pd.Series(column.values).astype(object).values)))
+
+
+def _marked_limits(table: Table, signal: str, size: int) -> NDArray[np.bool_]:
+    """Rows that another column marks as limits, with a sign or a yes."""
+    yes, no = {"1", "1.0", "true", "t", "y", "yes", "<", ">", "<=", ">="}, {"0", "0.0", "false"}
+    marked = np.zeros(size, bool)
+    for label, column in table.columns.items():
+        word = names.key(label)
+        if names.LIMITS.fullmatch(word) or word == "l" + names.key(signal):
+            text = np.char.lower(as_text(column))
+            if text.shape == (size,) and set(text) <= yes | no | {"f", "n", "no", "="} | MISSING:
+                marked |= np.isin(text, list(yes))
+    return marked
+
+
+def _labels(role: str, column: Column) -> NDArray[Any]:
+    if role == "flag" and column.kind == "b":
+        return np.where(column.mask if column.mask is not None else False, -1, column.values)
+    if role == "flag" and holds_numbers(column):
+        try:
+            flags = as_floats(column, role)
+        except ValueError:
+            return as_text(column)
+        if column.kind in "iu" and column.mask is None:
+            return column.values.astype(np.int64)
+        # An unknown flag has every bit set, so that no cut takes it for a good one.
+        flags = np.where(np.isfinite(flags), flags, -1)
+        return flags.astype(np.int64) if np.array_equal(flags, np.rint(flags)) else flags
+    return as_text(column)
+
+
+def _warn_if_overlapping(exposure: NDArray[Any], offsets: NDArray[Any], name: str) -> None:
+    steps = np.diff(np.unique(offsets))
+    if steps.size and np.median(exposure) > 2 * np.median(steps):
+        warn(
+            f"{name} has no unit, so it is taken in the unit of the times, in which its typical "
+            f"{np.median(exposure):.3g} is longer than the typical step {np.median(steps):.3g}. "
+            "If it is in seconds, name it 'exposure [s]'."
+        )

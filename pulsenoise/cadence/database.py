@@ -79,6 +79,26 @@ def read_visits(path: str | os.PathLike[str], dec_range: tuple[float, float]) ->
     return Visits(visits.reset_index(drop=True), int((~placed).sum()), definition)
 
 
+def sample_pointings(path: str | os.PathLike[str], size: int = 2000) -> tuple[pd.DataFrame, int]:
+    """The ra and dec of up to ``size`` random visits, and the number of visits in the file."""
+    file = _existing_file(path)
+    try:
+        with closing(_connect(file)) as connection:
+            table, _ = _find_columns(connection, file)
+            count, low, high = (
+                connection.execute(f'SELECT {total} FROM "{table}"').fetchone()[0] or 0
+                for total in ("count(*)", "min(rowid)", "max(rowid)")
+            )
+            ids = np.random.default_rng(0).integers(low, high, size, endpoint=True)
+            chosen = ",".join(map(str, ids))
+            query = f'SELECT fieldRA, fieldDec FROM "{table}" WHERE rowid IN ({chosen})'
+            rows = connection.execute(query).fetchall()
+    except sqlite3.DatabaseError:
+        # A view has no row ids to sample. If the file is at fault, read_visits says so.
+        rows, count = [], 0
+    return _clean(rows, ["ra", "dec"]), count
+
+
 def _existing_file(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path={path!r} is not a path; give the name of an OpSim .db file.")

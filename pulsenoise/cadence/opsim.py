@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,15 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.database import Visits, read_visits
+from pulsenoise.cadence.database import Visits, read_visits, sample_pointings
 from pulsenoise.cadence.photometry import (
     Magnitudes,
     as_magnitudes,
     magnitude_error,
     source_magnitudes,
 )
-from pulsenoise.cadence.sky import as_degrees, match, separations, unit_vectors
-from pulsenoise.series import PulsenoiseWarning, as_sampling, build_dataset
+from pulsenoise.cadence.sky import as_degrees, check_sample, match, separations, unit_vectors
+from pulsenoise.series import as_sampling, build_dataset
+from pulsenoise.series.warning import warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -173,16 +173,18 @@ def catalog_from_opsim(
     ids = _as_ids(objects, ra.size)
     _check_same_rows(labels, ids)
     magnitudes = None if magnitude is None else as_magnitudes(magnitude, ra.size)
+    positions = unit_vectors(ra, dec)
+    # A ten-year schedule takes seconds to read, which is too long to wait for a refusal.
+    sample, n_visits = sample_pointings(path)
+    check_sample(positions, unit_vectors(sample["ra"], sample["dec"]), n_visits, radius)
     visits = read_visits(path, _dec_range(dec, radius))
-    position, visit = match(unit_vectors(ra, dec), _fields(visits), radius)
+    position, visit = match(positions, _fields(visits), radius)
     position, columns, attrs = _observe(path, visits, position, visit, magnitudes)
     n_unobserved = int((np.bincount(position, minlength=ra.size) == 0).sum())
     if n_unobserved:
-        warnings.warn(
+        warn(
             f"{n_unobserved} of {ra.size} positions have no usable visit within {radius:g}°, "
-            "and so no row in the table.",
-            PulsenoiseWarning,
-            stacklevel=2,
+            "and so no row in the table."
         )
     table = pd.DataFrame({"object": ids.take(position), **columns}, copy=False)
     table.attrs = attrs | {
@@ -214,11 +216,7 @@ def _observe(
                 f"Every covering visit in {str(path)!r} has a missing value ({reasons}); fill "
                 "those columns, or choose another position."
             )
-        warnings.warn(
-            f"Dropped {n_dropped} visit(s) with missing values ({reasons}).",
-            PulsenoiseWarning,
-            stacklevel=3,
-        )
+        warn(f"Dropped {n_dropped} visit(s) with missing values ({reasons}).")
         position, visit = position[complete], visit[complete]
 
     columns: dict[str, Any] = {
@@ -237,12 +235,10 @@ def _observe(
         columns["error"] = magnitude_error(magnitude, columns["depth"], columns["band"])
         attrs["n_below_depth"] = int((magnitude > columns["depth"]).sum())
         if attrs["n_below_depth"]:
-            warnings.warn(
+            warn(
                 f"At {attrs['n_below_depth']} of {visit.size} epochs the source is fainter than "
                 "the five-sigma depth. They are kept, but a Gaussian error in magnitudes "
-                "describes them badly; select on depth to leave them out.",
-                PulsenoiseWarning,
-                stacklevel=3,
+                "describes them badly; select on depth to leave them out."
             )
     return position, columns, attrs
 

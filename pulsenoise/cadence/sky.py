@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.arguments import check_size
+from pulsenoise.cadence.arguments import MAX_EPOCHS, check_size
 
 _PAIRS_PER_PASS = 2_000_000
 _PROBES = 1000
@@ -52,6 +52,21 @@ def separations(position: NDArray[np.float64], fields: NDArray[np.float64]) -> N
     return np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
 
 
+def check_sample(
+    positions: NDArray[np.float64], sample: NDArray[np.float64], n_fields: int, radius: float
+) -> None:
+    """Refuse a match that a random sample of the fields shows to be far too large."""
+    # With fewer, a standard error means little. `match` still counts exactly as it goes.
+    if len(sample) < 100:
+        return
+    hits = _probes(positions) @ sample.T >= np.cos(np.radians(radius))
+    means = (hits.mean(axis=0), hits.mean(axis=1))
+    standard_error = np.sqrt(sum(mean.var() / mean.size for mean in means))
+    n_pairs = len(positions) * n_fields
+    if (hits.mean() - 4 * standard_error) * n_pairs > MAX_EPOCHS:
+        _check_rows(hits.mean() * n_pairs, len(positions), radius, "rows")
+
+
 def match(
     positions: NDArray[np.float64], fields: NDArray[np.float64], radius: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -61,23 +76,27 @@ def match(
     chord = 2 * np.sin(np.radians(radius) / 2)
     # Midpoint splits build much faster than medians and search the sky as well.
     index = KDTree(fields, balanced_tree=False)
-    cause = f"Matching {len(positions):,} positions at radius={radius:g}°"
-    mend = "Give the positions in batches, with objects= to keep their ids apart."
-
-    # A sample refuses a hopeless request at once. It is random because a stride can resonate
-    # with a grid of positions, and it affects no result.
-    probes = positions
-    if len(positions) > _PROBES:
-        probes = positions[np.random.default_rng(0).integers(len(positions), size=_PROBES)]
+    probes = _probes(positions)
     per_position = KDTree(probes).count_neighbors(index, chord) / len(probes)
-    check_size(per_position * len(positions), cause, mend, "rows")
-
     batch = max(1, int(_PAIRS_PER_PASS / max(per_position, 1)))
     keys, n_rows = [], 0
     for first in range(0, len(positions), batch):
         tree = KDTree(positions[first : first + batch], balanced_tree=False)
         pairs = tree.sparse_distance_matrix(index, chord, output_type="ndarray")
         n_rows += pairs.size
-        check_size(n_rows, cause, mend, "rows or more")
+        _check_rows(n_rows, len(positions), radius, "rows or more")
         keys.append(np.sort((pairs["i"] + first) * len(fields) + pairs["j"]))
     return np.divmod(np.concatenate(keys), max(1, len(fields)))
+
+
+def _probes(positions: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A sample for estimating sizes: random, because a stride can resonate with a grid."""
+    if len(positions) <= _PROBES:
+        return positions
+    return positions[np.random.default_rng(0).integers(len(positions), size=_PROBES)]
+
+
+def _check_rows(count: float, n_positions: int, radius: float, noun: str) -> None:
+    cause = f"Matching {n_positions:,} positions at radius={radius:g}°"
+    mend = "Give the positions in batches, with objects= to keep their ids apart."
+    check_size(count, cause, mend, noun)

@@ -9,7 +9,7 @@ import pytest
 from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn
 
-from pulsenoise.cadence import catalog_from_opsim, from_opsim, sky
+from pulsenoise.cadence import arguments, catalog_from_opsim, from_opsim, opsim, sky
 
 DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
 
@@ -227,9 +227,19 @@ def test_bad_catalogs(db, options, message):
         catalog_from_opsim(write(db), **{"ra": pd.Series([10, 10]), "dec": [-30, -30], **options})
 
 
-def test_an_absurd_catalog_is_refused_with_its_size(all_sky):
+def test_an_absurd_catalog_is_refused_before_the_file_is_read(all_sky, monkeypatch):
+    monkeypatch.delattr(opsim, "read_visits")
     with pytest.raises(ValueError, match=r"4e\+08 rows.*limit is 50,000,000.*batches"):
         catalog_from_opsim(all_sky[0], np.zeros(100_000), np.zeros(100_000), radius=180)
+
+
+def test_the_limit_is_exact_where_no_sample_can_be_taken(db, monkeypatch):
+    with closing(sqlite3.connect(write(db, table="visits"))) as connection:
+        connection.execute("CREATE VIEW observations AS SELECT * FROM visits")
+    monkeypatch.setattr(arguments, "MAX_EPOCHS", 6)
+    assert len(catalog_from_opsim(db, [10] * 2, [-30] * 2)) == 6
+    with pytest.raises(ValueError, match="9 rows or more"):
+        catalog_from_opsim(db, [10] * 3, [-30] * 3)
 
 
 @pytest.mark.parametrize(

@@ -76,18 +76,23 @@ def as_dataset(
             ds[role] = ds[role].where(~ds[role].isin(sentinels))
         return screen(ds, name)
     table = as_table(data, name)
-    check_format_version(table.attrs, name)
     if sentinels is None and isinstance(data, tuple | pd.Series):
         sentinels = ()
     roles = assign_roles(table, given, name)
-    table, realizations = fold_realizations(table, roles, name)
-    ds = table_to_dataset(
+    return from_table(
         table, roles, name, time_unit=time_unit, dayfirst=dayfirst, sentinels=sentinels
     )
+
+
+def from_table(table: Table, roles: dict[str, str], name: str, **options: Any) -> xr.Dataset:
+    """Build a light curve or an ensemble, with the options of `table_to_dataset`."""
+    check_format_version(table.attrs, name)
+    table, realizations = _fold_realizations(table, roles, name)
+    ds = table_to_dataset(table, roles, name, **options)
     return ds if realizations is None else ds.assign_coords(realization=realizations)
 
 
-def fold_realizations(table: Table, roles: dict[str, str], name: str) -> tuple[Table, Any]:
+def _fold_realizations(table: Table, roles: dict[str, str], name: str) -> tuple[Table, Any]:
     """Undo ``to_dataframe()`` on an ensemble, whose rows repeat the times for each realization."""
     if "realization" not in table.columns or "realization" in roles.values():
         return table, None

@@ -41,9 +41,7 @@ def parse_dates(words: list[str], name: str, dayfirst: bool | None = None) -> pd
         return parse_dates(days, name, dayfirst) + pd.to_timedelta(parts, unit="us")
     words = _year_first(words, name, dayfirst)
     words = [re.sub(r" UT$", " UTC", re.sub(r"(:\d\d),(\d)", r"\1.\2", word)) for word in words]
-    zoned = {
-        (":" in word and bool(_ZONE.search(word))) or word[-1] == "Z" for word in words if word
-    }
+    zoned = {":" in word and bool(_ZONE.search(word)) for word in words if word}
     if len(zoned) > 1:
         raise ValueError(f"{name} mixes dates with and without a time zone; give all in one form")
     with warnings.catch_warnings():
@@ -64,7 +62,7 @@ def parse_dates(words: list[str], name: str, dayfirst: bool | None = None) -> pd
 
 def _unreadable(name: str, word: str, row: int) -> ValueError:
     return ValueError(
-        f"{name} holds {word!r} in row {row + 1}, which is not a time; "
+        f"{name} holds {word!r} in data row {row + 1}, which is not a time; "
         "give numbers, or dates written as in 2024-01-31T12:00:00"
     )
 
@@ -83,7 +81,7 @@ def _year_first(words: list[str], name: str, dayfirst: bool | None) -> list[str]
             day, month = (first, second) if dayfirst else (second, first)
             if int(month) > 12:
                 raise ValueError(
-                    f"{name} holds {words[row]!r} in row {row + 1}, where the month would be "
+                    f"{name} holds {words[row]!r} in data row {row + 1}, where the month would be "
                     f"{month} with dayfirst={dayfirst}; correct the date or dayfirst="
                 )
             if len(year) == 2:

@@ -149,8 +149,8 @@ def _warn_if_coarse(values: NDArray[Any], name: str) -> None:
     step = float(np.quantile(steps, 0.25)) if steps.size else 0.0
     if 20 * resolution > step:
         warn(
-            f"{name} is {values.dtype}, which resolves only {resolution:.3g} at these values, while "
-            f"a quarter of the steps are {step:.3g} or less. The shortest timescales are "
+            f"{name} is {values.dtype}, which resolves only {resolution:.3g} at these values, "
+            f"while a quarter of the steps are {step:.3g} or less. The shortest timescales are "
             "unreliable; get the times from their source as float64."
         )
 

@@ -128,10 +128,9 @@ def _find_time(table: Table, free: dict[str, Column], name: str) -> str:
     if "time" in free:
         return "time"
     best = [k for k, rank in ranks.items() if rank and rank == max(ranks.values())]
-    if len(best) > 1 and len({key(k) for k in best}) == len(best):
-        # BJD_TDB beside BJD_UTC, or MJD beside MJD_OBS, are one instant on two clocks.
-        if all(names.counts_days(k) for k in best):
-            return min(best, key=lambda k: "tdb" not in key(k))
+    # BJD_TDB beside BJD_UTC, or MJD beside MJD_OBS, are one instant on two clocks.
+    if len({key(k) for k in best}) == len(best) > 1 and all(map(names.counts_days, best)):
+        return min(best, key=lambda k: "tdb" not in key(k))
     best = best or [k for k, column in free.items() if column.kind == "m" or holds_dates(column)]
     if not best and {"x", "y"} <= {key(k) for k in free} and len(free) <= 3:
         best = [k for k in free if key(k) == "x"]

@@ -10,13 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .column import as_column
-from .dataset import fold_realizations, from_xarray
+from .dataset import from_table, from_xarray
 from .labels import time_coordinate
 from .quantities import as_duration
 from .roles import assign_roles
 from .spelling import as_floats, as_text
 from .table import as_table, is_table
-from .tabular import table_to_dataset, unit_attrs
+from .tabular import unit_attrs
 from .timeline import Timeline, as_timeline
 from .units import conversion_factor, unit_name
 
@@ -125,8 +125,7 @@ def _container(times: Any, overridden: dict[str, Any], unit: Any, name: str) -> 
     table = as_table(times, name)
     given = {role: False for role, value in overridden.items() if value is not None}
     roles = assign_roles(table, given, name, need_signal=False)
-    table, _ = fold_realizations(table, roles, name)
-    return table_to_dataset(table, roles, name, time_unit=unit, keep_rows=True)
+    return from_table(table, roles, name, time_unit=unit, keep_rows=True)
 
 
 def _own_error(ds: xr.Dataset) -> xr.Variable:

@@ -16,26 +16,10 @@ REASONS = {
     "sentinel": "with a placeholder such as 99.99",
     "missing": "with a NaN, infinite, masked or empty value",
     "bad_error": "with an error that is not positive",
-    "ragged": "with too few fields",
+    "ragged": "with too few fields or no numbers",
 }
 _NINES = np.array(
-    [
-        99,
-        99.9,
-        99.99,
-        99.999,
-        99.9999,
-        999,
-        999.9,
-        999.99,
-        999.999,
-        9999,
-        9999.9,
-        9999.99,
-        99999,
-        999999,
-        9999999,
-    ]
+    [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(5)]
 )
 _SMALL_NINES = np.array([9.99, 9.999, 9.9999])
 
@@ -43,11 +27,10 @@ Rows = NDArray[np.bool_]
 
 
 def _among(values: NDArray[np.float64], marks: NDArray[Any]) -> Rows:
-    found = np.zeros(values.shape, bool)
-    for mark in marks:
-        # Also as it reads after a stay in float32.
-        found |= (values == mark) | (values == float(np.float32(mark)))
-    return found
+    # Each mark also as it reads after a stay in float32, unless that rounds it to a power of ten.
+    single = marks.astype(np.float32).astype(float)
+    table = np.unique(np.r_[marks, single[single != np.rint(single)], np.inf])
+    return np.asarray(table[np.searchsorted(table[:-1], values)] == values) & np.isfinite(values)
 
 
 def find_sentinels(
@@ -66,7 +49,7 @@ def find_sentinels(
         if magnitudes:
             found |= _among(np.abs(signal), _NINES)
         if error is not None:
-            found |= (signal == error) & _among(signal, _NINES[1:4])
+            found |= (signal == error) & _among(signal, _NINES[_NINES % 1 > 0])
     if error is not None:
         found |= _outlying(error, np.r_[_NINES, _SMALL_NINES])
     return found

@@ -66,7 +66,7 @@ def parse_numbers(column: Column, name: str) -> tuple[Column, NDArray[np.bool_]]
     for row, word in enumerate(bare):
         if not _NUMBER.fullmatch(word):
             raise ValueError(
-                f"{name} holds {words[row]!r} in row {row + 1}, which is not a number; "
+                f"{name} holds {words[row]!r} in data row {row + 1}, which is not a number; "
                 "correct it, or leave it empty if it is missing"
             )
     values: NDArray[Any]

@@ -121,6 +121,16 @@ def _from_astropy(table: Any, name: str) -> Table:
         key: as_column(part, name)
         for key, part in zip(unique_names(parts), parts.values(), strict=True)
     }
+    # astropy puts time first, even in a column of vectors.
+    columns = {key: _time_last(column) for key, column in columns.items()}
     attrs = {str(key): v for key, v in table.meta.items() if isinstance(v, str | int | float)}
     unnamed = any(list(columns) == [f"col{i + n}" for i in range(len(columns))] for n in (0, 1))
     return Table(columns, attrs, unnamed and bool(columns))
+
+
+def _time_last(column: Column) -> Column:
+    if column.values.ndim != 2 or column.kind not in "iuf":
+        return column
+    return replace(
+        column, values=column.values.T, mask=None if column.mask is None else column.mask.T
+    )

@@ -100,6 +100,14 @@ def table_to_dataset(
     return xr.Dataset(variables, coords, attrs)
 
 
+def states_exposure_unit(table: Table, roles: dict[str, str], time_unit: Any) -> bool:
+    """Whether a table has exposures that can be compared with its times."""
+    if "exposure" not in roles or not known_time_unit(_unit(table, roles["exposure"]) or ""):
+        return False
+    time = table.columns[roles["time"]]
+    return bool(time_unit or _time_unit(time, roles["time"]) or not holds_numbers(time))
+
+
 def unit_attrs(unit: str | None) -> dict[str, str]:
     return {} if unit is None else {"units": unit}
 
@@ -122,10 +130,17 @@ def _time_column(table: Table, label: str, name: str, dayfirst: bool | None) -> 
                 f"{name} holds numbers such as {low:.0f}, which look like dates run together; "
                 "write them as in 2024-01-31, or choose another column with time="
             )
-    unit = column.unit or known_time_unit(names.split_unit(label)[1] or "")
-    if unit is None and names.counts_days(label):
-        unit = "d"
-    return replace(column, unit=unit or _NAMED_UNITS.get(word.removeprefix("time")))
+    return replace(column, unit=_time_unit(column, label))
+
+
+def _time_unit(column: Column, label: str) -> str | None:
+    # Archives fill the unit of an MJD column with all manner of things, such as "datime".
+    if names.counts_days(label) and not known_time_unit(column.unit or ""):
+        return "d"
+    named = (
+        _NAMED_UNITS.get(names.key(label).removeprefix("time")) if names.time_rank(label) else None
+    )
+    return column.unit or known_time_unit(names.split_unit(label)[1] or "") or named
 
 
 def _with_clock(table: Table, label: str) -> Column:

@@ -1,0 +1,67 @@
+"""Decimal commas and thousands separators."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from ..series.spelling import MISSING, is_number
+from .layout import GROUPED_NUMBER
+
+_SPACERS = re.compile(r"['’ \u00a0\u202f]")
+
+
+def _decimal_mark(word: str) -> str | None:
+    """The decimal mark that a number proves; None if it has none, or if it is like 1,234."""
+    marks = re.findall(r"[.,]", word)
+    if not marks:
+        return None
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "." if marks[0] == "," else ","
+    if len(marks) == 1 and re.fullmatch(r"[<>]?[+\-−]?[1-9]\d{0,2}[.,]\d{3}", word):
+        return None
+    return str(marks[-1])
+
+
+def is_numeric(words: list[str]) -> bool:
+    present = [word for word in words[:: len(words) // 200 + 1] if word.lower() not in MISSING]
+    return 2 * sum(bool(is_number(w) or GROUPED_NUMBER.fullmatch(w)) for w in present) > len(
+        present
+    )
+
+
+def proven_marks(words: Iterable[str]) -> set[str]:
+    numbers = (word for word in words if is_number(word) or GROUPED_NUMBER.fullmatch(word))
+    return {mark for word in numbers if (mark := _decimal_mark(word))}
+
+
+def respell(words: list[str], mark: str | None, elsewhere: set[str], name: str) -> list[str]:
+    """Write a column's numbers with a decimal point and no grouping.
+
+    ``mark`` is the user's choice. Without one the column's own numbers decide, and failing those
+    the marks that the rest of the file has proven.
+    """
+    if mark is None:
+        own = proven_marks(words)
+        marks = own or elsewhere
+        if len(marks) == 1:
+            (mark,) = marks
+        elif unsure := next((w for w in words if _is_unsure(w, "," in marks)), None):
+            raise ValueError(
+                f"{name} holds {unsure!r}, where the mark could part decimals or thousands; "
+                "pass decimal=',' or decimal='.' to pulsenoise.read"
+            )
+    return [_respell(word, mark or _decimal_mark(word) or ".", name) for word in words]
+
+
+def _is_unsure(word: str, commas_about: bool) -> bool:
+    doubtful = "," in word or (commas_about and "." in word)
+    return doubtful and bool(GROUPED_NUMBER.fullmatch(word)) and _decimal_mark(word) is None
+
+
+def _respell(word: str, mark: str, name: str) -> str:
+    if not (GROUPED_NUMBER.fullmatch(word) or is_number(word)):
+        return word
+    if _decimal_mark(word) not in (None, mark):
+        raise ValueError(f"{name} holds {word!r}, which does not fit decimal={mark!r}; correct one")
+    return _SPACERS.sub("", word).replace("." if mark == "," else ",", "").replace(",", ".")

@@ -1,0 +1,164 @@
+"""Delimited text as people and spreadsheets write it."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..series import names
+from ..series.column import Column, as_column
+from ..series.spelling import as_text
+from ..series.table import Table, unique_names
+from ..series.units import known_time_unit
+from . import decimals
+from .layout import (
+    COMMENT,
+    GROUPED_NUMBER,
+    RULE,
+    SAMPLE_ROWS,
+    Layout,
+    find_layout,
+    is_unit_row,
+    is_value,
+)
+
+_SEPARATOR = "\x1f"
+_PLAIN_START = frozenset("0123456789")
+
+
+def read_delimited(
+    text: str, name: str, *, delimiter: str | None = None, decimal: str | None = None
+) -> Table:
+    """Find the table in a text, and type its columns."""
+    lines = _records(text.replace("\u200b", ""))
+    if hint := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = delimiter or hint[1], ""
+    try:
+        layout = find_layout(lines, delimiter, name)
+        rows, units, ragged = _regular_rows(lines, layout, name)
+    except csv.Error as error:
+        raise ValueError(f"{name} is not a well-formed table: {error}") from None
+    if layout.header is None and any(re.match(r"READ [ST]ERR", line) for line in lines[:100]):
+        raise ValueError(
+            f"{name} is a QDP file without column names, and its second column may be an error "
+            "of time; add a line of names"
+        )
+    del lines
+    labels = unique_names(layout.header or (f"col{i + 1}" for i in range(layout.width)))
+    columns = _parse(rows, labels, layout, decimal, name)
+    for label, unit in zip(labels, units, strict=False):
+        columns[label] = replace(columns[label], unit=_stated_unit(label, unit))
+    if layout.header is None:
+        columns = {k: column for k, column in columns.items() if not _is_padding(k, column, labels)}
+    return Table(columns, {}, layout.header is None, {"ragged": ragged})
+
+
+def _is_padding(label: str, column: Column, labels: list[str]) -> bool:
+    """A delimiter at the start or the end of every line makes no column."""
+    empty = column.mask is not None and bool(column.mask.all())
+    return empty and label in (labels[0], labels[-1])
+
+
+def _stated_unit(label: str, cell: str) -> str | None:
+    unit = cell.strip("()[] -")
+    return (known_time_unit(unit) if names.time_rank(label) else unit) or None
+
+
+def _records(text: str) -> list[str]:
+    """Lines, with those of a quoted cell joined; blanks keep the line numbers true."""
+    lines = text.split("\n")
+    if '"' not in text:
+        return lines
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*(?:""[^"]*)*$', line):
+            ahead = range(index + 1, min(index + 50, len(lines)))
+            end = next((i for i in ahead if lines[i].count('"') % 2), None)
+            closes = end is not None and re.match(r'[^"]*(?:""[^"]*)*"(?:[,;\t|]|$)', lines[end])
+            if end is not None and closes and not COMMENT.match(line):
+                lines[index : end + 1] = [" ".join(lines[index : end + 1])] + [""] * (end - index)
+    return lines
+
+
+def _regular_rows(lines: list[str], layout: Layout, name: str) -> tuple[list[str], list[str], int]:
+    """Rows of equal width joined by `_SEPARATOR`, a row of units, and the count of lines left."""
+    dialect, width = layout.dialect, layout.width
+    delimiter = dialect.delimiter
+    rows: list[str] = []
+    units: list[str] = []
+    ragged = 0
+    for number, line in enumerate(lines[layout.start :], layout.start + 1):
+        if line.lstrip(" ")[:1] in _PLAIN_START and rows and '"' not in line and "#" not in line:
+            if delimiter is None and ":" not in line and len(cells := line.split()) == width:
+                rows.append(_SEPARATOR.join(cells))
+                continue
+            if delimiter is not None and line.count(delimiter) == width - 1:
+                rows.append(line.replace(delimiter, _SEPARATOR))
+                continue
+        if COMMENT.match(line) or RULE.fullmatch(line):
+            continue
+        cells = dialect.split_row(line)
+        if not any(cells) or cells == layout.header:
+            continue
+        if not any(map(is_value, cells)):
+            if not rows and not units and len(cells) == width and is_unit_row(cells):
+                units = cells
+            else:
+                ragged += 1
+        elif len(cells) < width and delimiter is None:
+            # Without a delimiter nothing says which field is the missing one.
+            ragged += 1
+        elif any(map(is_value if delimiter is None else bool, cells[width:])):
+            raise ValueError(
+                f"line {number} of {name}, {line[:80]!r}, has {len(cells)} fields where the table "
+                f"has {width}; correct it, or start it with # to leave it out"
+            )
+        else:
+            rows.append(_SEPARATOR.join(cells[:width] + [""] * (width - len(cells))))
+    if not rows:
+        raise ValueError(f"{name} has no complete rows of data")
+    return rows, units, ragged
+
+
+def _parse(
+    rows: list[str], labels: list[str], layout: Layout, decimal: str | None, name: str
+) -> dict[str, Column]:
+    sample = [
+        c.strip() for row in rows[:: len(rows) // SAMPLE_ROWS + 1] for c in row.split(_SEPARATOR)
+    ]
+    marks = decimals.proven_marks(sample)
+    commas = any("," in cell and GROUPED_NUMBER.fullmatch(cell) for cell in sample)
+    if not marks and commas and layout.dialect.delimiter == ";" and "." not in "".join(sample):
+        marks = {","}
+    # Labels stay text, so that object 007 is not object 7.
+    forms = (names.BANDS, names.OBJECTS, names.WEAK_OBJECTS)
+    textual = [k for k in labels if any(form.fullmatch(names.key(k)) for form in forms)]
+    respelled = commas or decimal == ","
+    frame = pd.read_csv(
+        io.BytesIO("\n".join(rows).encode()),
+        sep=_SEPARATOR,
+        names=labels,
+        index_col=False,
+        quoting=csv.QUOTE_NONE,
+        skipinitialspace=True,
+        skip_blank_lines=False,
+        keep_default_na=False,
+        na_values={k: [""] if k in textual else ["", "nan", "NaN", "NA", "null"] for k in labels},
+        dtype=dict.fromkeys(labels if respelled else textual, object),
+        # The default parser can be off by an ulp, and nullable integers keep every digit.
+        float_precision="round_trip",
+        dtype_backend="numpy_nullable",
+        low_memory=False,
+    )
+    columns = {label: as_column(frame[label], name) for label in labels}
+    for label, column in columns.items():
+        if column.kind in "OU" and label not in textual:
+            words = as_text(column).tolist()
+            if decimals.is_numeric(words) and (respelled or any("," in word for word in words)):
+                words = decimals.respell(words, decimal, marks, f"column {label!r} of {name}")
+                columns[label] = Column(np.array(words, dtype=object))
+    return columns

@@ -1,0 +1,247 @@
+"""Files to Datasets."""
+
+from __future__ import annotations
+
+import io
+import json
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..series import as_dataset
+from ..series.dataset import from_table
+from ..series.roles import assign_roles
+from ..series.table import Table, as_table
+from ..series.tabular import states_exposure_unit
+from ..series.warning import warn
+from . import described, source
+from .arrays import open_arrays
+from .delimited import read_delimited
+from .fits import read_fits
+from .flat import KEY, defuse, rebuild
+from .spreadsheet import read_workbook
+
+_ARRAYS = ("netcdf", "netcdf3", "zarr")
+_TEXTS = ("delimited", "csv", "ecsv", "ipac", "mrt", "votable")
+_APPLIES_TO = {
+    "table": ("fits", "votable", "xlsx"),
+    "delimiter": ("delimited",),
+    "decimal": ("delimited", "xlsx"),
+    "encoding": _TEXTS,
+    "chunks": _ARRAYS,
+}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    time: Any = None,
+    signal: Any = None,
+    error: Any = None,
+    band: Any = None,
+    object: Any = None,
+    flag: Any = None,
+    exposure: Any = None,
+    time_unit: Any = None,
+    dayfirst: bool | None = None,
+    sentinels: Sequence[float] | None = None,
+    table: str | int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    chunks: int | dict[str, int] | None = None,
+    max_bytes: int = source.MAX_BYTES,
+) -> xr.Dataset:
+    """Read a light curve, a list of times, or a file that `write` made.
+
+    The format is found from the contents: delimited text, rdb, ECSV, IPAC, a journal's
+    machine-readable table, VOTable, FITS, Parquet, xlsx, netCDF or zarr, compressed or not. Rows
+    that are not measurements are left out, and counted in one warning and in ``attrs``.
+
+    Parameters
+    ----------
+    path : path-like
+        A local file, or ``"-"`` for standard input.
+    time, signal, error, band, object, flag, exposure : str, int or False, optional
+        A column's name, or its position counted from 1. False or ``"none"`` takes no column. By
+        default they are found from their names, or are columns 1 to 3 if there is no header.
+    time_unit : str or astropy unit, optional
+        The unit of times for which the file states none, and the unit to count others in.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February. Needed only where the dates leave it open.
+    sentinels : sequence of float, optional
+        The values that stand for a missing signal or error. By default, numbers such as 99.99
+        and -999 where they lie far from the other values. ``()`` keeps them all.
+    table : str or int, optional
+        The sheet, FITS extension or VOTable table, if there are several.
+    delimiter : str, optional
+        One character; a space stands for any run of white space.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only where numbers such as 1,234 leave it open.
+    encoding : str, optional
+        The code page of text that is not Unicode.
+    chunks : int or dict, optional
+        Open netCDF or zarr lazily, with this many realizations in each dask chunk.
+    max_bytes : int
+        The most to load, once decompressed. Larger netCDF and zarr are opened lazily.
+
+    Returns
+    -------
+    xarray.Dataset
+        Without ``signal`` if the file holds only times.
+    """
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1):
+        raise ValueError(f"delimiter must be one character, not {delimiter!r}")
+    if not (chunks is None or isinstance(chunks, dict) or (type(chunks) is int and chunks > 0)):
+        raise ValueError(f"chunks must be a positive number of realizations, not {chunks!r}")
+    file = None if path == "-" else source.local_path(path)
+    name = "standard input" if file is None else str(file)
+    options = {"table": table, "delimiter": delimiter, "decimal": decimal}
+    options |= {"encoding": encoding, "chunks": chunks}  # type: ignore[dict-item]
+    with _blaming(name):
+        found, guessed = _open(file, name, options, max_bytes)
+
+    given = {"time": time, "signal": signal, "error": error, "band": band}
+    given |= {"object": object, "flag": flag, "exposure": exposure}
+    settings: dict[str, Any] = {
+        "time_unit": time_unit,
+        "dayfirst": dayfirst,
+        "sentinels": sentinels,
+    }
+    if isinstance(found, xr.Dataset):
+        untouched = all(value is None for value in (given | settings).values())
+        if untouched and "format_version" in found.attrs:
+            return found
+        return as_dataset(found, name=name, **given, **settings)
+
+    roles = assign_roles(found, given, name)
+    if exposure is None and not states_exposure_unit(found, roles, time_unit):
+        roles.pop("exposure", None)
+    ds = from_table(found, roles, name, **settings)
+    if guessed:
+        _warn_of_code_page(ds, name)
+    return ds.assign_attrs(source_file=name if file is None else file.name)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Name the file in whatever a parser raises on damaged contents."""
+    try:
+        yield
+    except (FileNotFoundError, PermissionError, IsADirectoryError):
+        raise
+    except (
+        *(ValueError, TypeError, LookupError, OSError, EOFError, SyntaxError, UserWarning),
+        *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+    ) as error:
+        if type(error) is ValueError and (name in str(error) or "=" in str(error).split(" ")[0]):
+            raise
+        raise ValueError(f"{name} could not be read, and may be damaged: {error}") from error
+
+
+def _open(
+    file: Path | None, name: str, options: dict[str, Any], limit: int
+) -> tuple[Table | xr.Dataset, bool]:
+    """A file's contents before any column is chosen, and whether its code page was guessed."""
+    content, kind = b"", _array_format(file, name)
+    if kind is None:
+        content, kind = source.load(file, limit, name)
+    text, guessed = "", False
+    if kind == "text":
+        text, guessed = source.decode(content, options["encoding"], name)
+        content = b""
+        if not text or text.isspace():
+            raise ValueError(f"{name} is empty")
+        kind = "csv" if _is_own_csv(text) else described.text_format(text)
+    if kind in ("markup", "JSON"):
+        what = "JSON" if kind == "JSON" else "a web page or XML other than a VOTable"
+        raise ValueError(f"{name} is {what}, not a table; download it as CSV, FITS or VOTable")
+    for option, kinds in _APPLIES_TO.items():
+        if options[option] is not None and kind not in kinds:
+            raise ValueError(f"{option}={options[option]!r} does not apply to {name}; leave it out")
+
+    if kind in _ARRAYS:
+        return open_arrays(content or file or b"", kind, name, options["chunks"], limit), False
+    if kind == "delimited":
+        table = read_delimited(
+            text, name, delimiter=options["delimiter"], decimal=options["decimal"]
+        )
+    elif kind == "csv":
+        table = _read_own_csv(text, name)
+    elif kind == "votable":
+        table = described.read_votable(text, name, options["table"])
+    elif kind == "fits":
+        table = read_fits(content, name, options["table"])
+    elif kind == "xlsx":
+        table = read_workbook(content, name, options["table"], options["decimal"])
+    elif kind == "parquet":
+        table = described.read_parquet(content, name, limit)
+    else:
+        table = described.read_astropy_text(text, kind, name)
+    if KEY in table.attrs:
+        return rebuild(table.columns, table.attrs[KEY], kind, name), False
+    return table, guessed
+
+
+def _array_format(file: Path | None, name: str) -> str | None:
+    """The format of a store that can be opened in place, whatever its size."""
+    if file is None:
+        return None
+    if not file.exists():
+        raise FileNotFoundError(f"there is no file {name}")
+    if file.is_dir():
+        if not source.is_zarr_store(file):
+            raise IsADirectoryError(f"{name} is a folder and not a zarr store; name a file in it")
+        return "zarr"
+    if not file.is_file():
+        return None
+    with file.open("rb") as stream:
+        kind = source.format_by_content(stream.read(16), name)
+    return kind if kind in _ARRAYS else None
+
+
+def _is_own_csv(text: str) -> bool:
+    """A spreadsheet that saves the file again mangles the description; then it is a comment."""
+    if not text.startswith(f"# {KEY}: "):
+        return False
+    try:
+        json.loads(text[len(KEY) + 4 : text.find("\n")])
+    except ValueError:
+        return False
+    return True
+
+
+def _read_own_csv(text: str, name: str) -> Table:
+    description = text[len(KEY) + 4 : text.find("\n")]
+    variables = json.loads(description).get("variables", {})
+    types = {defuse(label): about["dtype"] for label, about in variables.items()}
+    frame = pd.read_csv(
+        io.BytesIO(text[text.find("\n") + 1 :].encode()),
+        dtype={k: object for k, dtype in types.items() if dtype.startswith(("str", "datetime"))},
+        keep_default_na=False,
+        na_values={label: [""] for label, dtype in types.items() if dtype.startswith("float")},
+        float_precision="round_trip",
+        index_col=False,
+        low_memory=False,
+    )
+    return Table(as_table(frame, name).columns, {KEY: description})
+
+
+def _warn_of_code_page(ds: xr.Dataset, name: str) -> None:
+    words = [str(value) for value in ds.attrs.values()]
+    words += [str(v) for k in ds.coords if ds[k].dtype.kind == "U" for v in set(ds[k].values)]
+    if foreign := [word for word in words if not word.isascii()]:
+        warn(
+            f"{name} is not Unicode and was read as Windows-1252; if {foreign[0]!r} is misspelt, "
+            "give its code page as encoding= to pulsenoise.read"
+        )

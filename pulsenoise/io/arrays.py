@@ -89,7 +89,7 @@ def write_arrays(ds: xr.Dataset, path: Path, kind: str) -> None:
             # zarr needs chunks of one size, which a selection of rows does not leave.
             ds[label] = variable.chunk({dim: max(c) for dim, c in variable.chunksizes.items()})
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", "Consolidated metadata|The data type .FixedLength")
         ds.to_zarr(path, mode="w-")
 
 

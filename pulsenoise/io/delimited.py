@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,17 +27,28 @@ from .layout import (
     find_layout,
     is_unit_row,
     is_value,
+    names_columns,
 )
 
 _SEPARATOR = "\x1f"
+_LOOKALIKES = {0xA0: " ", 0x200B: "", 0x2212: "-"} | {
+    ord(narrow) + 0xFEE0: narrow for narrow in "0123456789.+-"
+}
 _PLAIN_START = frozenset("0123456789")
+
+# Before pandas 3.1 the default parser could be off by an ulp; since then the option is deprecated.
+EXACT_FLOATS: dict[str, Any] = (
+    {"float_precision": "round_trip"}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    else {}
+)
 
 
 def read_delimited(
     text: str, name: str, *, delimiter: str | None = None, decimal: str | None = None
 ) -> Table:
     """Find the table in a text, and type its columns."""
-    lines = _records(text.replace("\u200b", ""))
+    lines = _records(_plain(text))
     if hint := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = delimiter or hint[1], ""
     try:
@@ -56,6 +69,14 @@ def read_delimited(
     if layout.header is None:
         columns = {k: column for k, column in columns.items() if not _is_padding(k, column, labels)}
     return Table(columns, {}, layout.header is None, {"ragged": ragged})
+
+
+def _plain(text: str) -> str:
+    """Undo what keyboards, web pages and terminals add, short of changing any meaning."""
+    if not text.isascii():
+        # Not NFKC, which would turn 10² into 102.
+        text = unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+    return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
 
 
 def _is_padding(label: str, column: Column, labels: list[str]) -> bool:
@@ -107,6 +128,11 @@ def _regular_rows(lines: list[str], layout: Layout, name: str) -> tuple[list[str
         if not any(map(is_value, cells)):
             if not rows and not units and len(cells) == width and is_unit_row(cells):
                 units = cells
+            elif len(cells) > 1 and any(map(names.time_rank, cells)) and names_columns(cells):
+                raise ValueError(
+                    f"line {number} of {name}, {line[:80]!r}, is a header that differs from the "
+                    "first; keep one table in each file"
+                )
             else:
                 ragged += 1
         elif len(cells) < width and delimiter is None:
@@ -149,10 +175,10 @@ def _parse(
         keep_default_na=False,
         na_values={k: [""] if k in textual else ["", "nan", "NaN", "NA", "null"] for k in labels},
         dtype=dict.fromkeys(labels if respelled else textual, object),
-        # The default parser can be off by an ulp, and nullable integers keep every digit.
-        float_precision="round_trip",
+        # Nullable integers keep every digit where a value is missing.
         dtype_backend="numpy_nullable",
         low_memory=False,
+        **EXACT_FLOATS,
     )
     columns = {label: as_column(frame[label], name) for label in labels}
     for label, column in columns.items():

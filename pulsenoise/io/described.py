@@ -42,7 +42,7 @@ def read_astropy_text(text: str, kind: str, name: str) -> Table:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)
         # A list of lines cannot be mistaken for a path or a URL.
-        native = ascii.read(text.lstrip("\n").split("\n"), format=kind, guess=False)
+        native = ascii.read(text.strip("\n").split("\n"), format=kind, guess=False)
     return replace(as_table(native, name), positional=False)
 
 

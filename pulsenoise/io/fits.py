@@ -55,8 +55,20 @@ def read_fits(content: bytes, name: str, choice: str | int | None) -> Table:
         columns[label] = _referenced(columns[label], header, columns.get("TIMEDEL"), name)
     if hdu.name == "EVENTS" and label is not None:
         columns = {label: columns[label]}
-    # Several energy bands in one column would pass for an ensemble.
-    return Table({k: column for k, column in columns.items() if column.values.ndim == 1}, attrs)
+    return Table(_scalar_columns(columns, name), attrs)
+
+
+def _scalar_columns(columns: dict[str, Column], name: str) -> dict[str, Column]:
+    """Several energy bands or apertures in one column must not pass for an ensemble."""
+    scalars = {label: column for label, column in columns.items() if column.values.ndim == 1}
+    best = max(columns, key=names.signal_rank)
+    if names.signal_rank(best) and not any(map(names.signal_rank, scalars)):
+        count = columns[best].values.size // max(1, len(next(iter(scalars.values())).values))
+        raise ValueError(
+            f"column {best!r} of {name} has {count} values in each row; open it with astropy, "
+            "and pass one of them as (times, signal, error)"
+        )
+    return scalars
 
 
 def _has_time(hdu: Any) -> bool:

@@ -80,13 +80,13 @@ def find_layout(lines: list[str], delimiter: str | None, name: str) -> Layout:
         dialects = [Dialect(delimiter)]
     layouts = [found for d in dialects if (found := _try(lines, d, forced=delimiter is not None))]
     if not layouts:
-        raise ValueError(f"{name} has no rows of numbers or dates; it should be a table of times")
+        raise ValueError(f"{name} has no rows of numbers or dates")
     best = max(layouts, key=lambda layout: layout.score)
     if best.stray_header is not None:
         raise ValueError(
-            f"line {best.stray_header + 1} of {name}, {lines[best.stray_header][:80]!r}, looks like "
-            f"a header but does not have the {best.width} fields of the rows; give each column "
-            "one name, or start the line with # if it is a title"
+            f"line {best.stray_header + 1} of {name}, {lines[best.stray_header][:80]!r}, looks "
+            f"like a header but does not have the {best.width} fields of the rows; give each "
+            "column one name, or start the line with # if it is a title"
         )
     return best
 
@@ -122,10 +122,18 @@ def _try(lines: list[str], dialect: Dialect, forced: bool) -> Layout | None:
     filled = max(place + 1 for index in full for place, cell in enumerate(rows[index]) if cell)
     header, start, certainty, stray = _find_header(lines[:first], dialect, width, filled)
     if header is None:
-        start = next((index for index, cells in rows.items() if is_value(cells[0])), first)
-        start = min(start, first)
+        # A damaged first row must be reported, not skipped as a title.
+        start = min([first, *(index for index, cells in rows.items() if _starts_as_row(cells))])
     return Layout(
         dialect, len(header) if header else width, header, start, (certainty, values), stray
+    )
+
+
+def _starts_as_row(cells: list[str]) -> bool:
+    return (
+        is_value(cells[0])
+        or (cells[0][:1].isdigit() and all(map(is_value, cells[1:])))
+        or all(is_value(cell) or cell.lower() in MISSING for cell in cells)
     )
 
 
@@ -148,7 +156,7 @@ def _find_header(
         fitting = [cells for cells in options if _fits(cells, width, filled, dialect, is_comment)]
         if fitting:
             (commented if is_comment else plain).append((fitting[0], index + 1))
-        elif not is_comment and stray is None and _names_columns(options[0]):
+        elif not is_comment and stray is None and names_columns(options[0]):
             stray = index
     timed = [(cells, start) for cells, start in plain if any(map(names.time_rank, cells))]
     if timed:
@@ -156,7 +164,7 @@ def _find_header(
         cells, start = next((found for found in timed if not is_unit_row(found[0])), timed[0])
         return cells, start, 2, None
     for cells, start in commented:
-        if _names_columns(cells) and not any(begin > start for _, begin in plain):
+        if names_columns(cells) and not any(begin > start for _, begin in plain):
             return cells, start, 2, None
     if stray is not None and not any(start > stray for _, start in plain):
         return None, 0, 0, stray
@@ -180,7 +188,7 @@ def _namings(line: str, dialect: Dialect, is_comment: bool) -> list[list[str]]:
 
 
 def _fits(cells: list[str], width: int, filled: int, dialect: Dialect, is_comment: bool) -> bool:
-    named = [cell for cell in cells if cell]
+    named = [cell for cell in cells if cell.lower() not in MISSING]
     if not named or 2 * sum(map(is_value, named)) >= len(named):
         return False
     if len(cells) == width:
@@ -191,11 +199,11 @@ def _fits(cells: list[str], width: int, filled: int, dialect: Dialect, is_commen
         dialect.delimiter is not None
         and not is_comment
         and len(cells) >= filled
-        and _names_columns(cells)
+        and names_columns(cells)
     )
 
 
-def _names_columns(cells: list[str]) -> bool:
+def names_columns(cells: list[str]) -> bool:
     """Tell names from prose, such as "Time series data", which may have as many words."""
     known = [
         bool(

@@ -24,7 +24,7 @@ from ..series.tabular import states_exposure_unit
 from ..series.warning import warn
 from . import described, source
 from .arrays import open_arrays
-from .delimited import read_delimited
+from .delimited import EXACT_FLOATS, read_delimited
 from .fits import read_fits
 from .flat import KEY, defuse, rebuild
 from .spreadsheet import read_workbook
@@ -144,7 +144,7 @@ def _blaming(name: str) -> Iterator[None]:
         *(ValueError, TypeError, LookupError, OSError, EOFError, SyntaxError, UserWarning),
         *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
     ) as error:
-        if type(error) is ValueError and (name in str(error) or "=" in str(error).split(" ")[0]):
+        if type(error) is ValueError and name in str(error):
             raise
         raise ValueError(f"{name} could not be read, and may be damaged: {error}") from error
 
@@ -230,9 +230,9 @@ def _read_own_csv(text: str, name: str) -> Table:
         dtype={k: object for k, dtype in types.items() if dtype.startswith(("str", "datetime"))},
         keep_default_na=False,
         na_values={label: [""] for label, dtype in types.items() if dtype.startswith("float")},
-        float_precision="round_trip",
         index_col=False,
         low_memory=False,
+        **EXACT_FLOATS,
     )
     return Table(as_table(frame, name).columns, {KEY: description})
 

@@ -26,7 +26,7 @@ _MAGIC = {
 }
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
 _REFUSED = {
-    b"SQLite format 3": "an SQLite database; for a survey schedule use pulsenoise.cadence.from_opsim",
+    b"SQLite format 3": "an SQLite database; for a schedule use pulsenoise.cadence.from_opsim",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
     b"\x93NUMPY": "a NumPy array; load it with numpy.load and pass (times, signal, error)",
     b"%PDF": "a PDF document, not a table",
@@ -114,7 +114,9 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is unknown; use one such as 'cp1252'") from None
+        raise ValueError(
+            f"encoding={encoding!r} is unknown; for {name} use one such as 'cp1252'"
+        ) from None
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise ValueError(
@@ -123,8 +125,10 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
             ) from None
         text, guessed = content.decode("cp1252", "replace"), True
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:
+    if len(re.findall("[\x01-\x08\x0e-\x19]", text[:4000])) > 4:
         raise ValueError(f"{name} is neither text nor in a known format; see pulsenoise.read")
+    # Fixed-width exports pad text with NULs.
+    text = text.replace("\0", " ")
     for end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
         text = text.replace(end, "\n")
     return text, guessed

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .build import check_format_version
+from .build import FORMAT_VERSION, check_format_version
 from .column import Column, as_column
 from .labels import missing_times, time_coordinate, typed_times
 from .roles import assign_roles
 from .screening import screen
 from .spelling import as_text
 from .table import Table, as_table
-from .tabular import table_to_dataset, unit_attrs
+from .tabular import table_to_dataset, unit_attrs, unit_of_times
 from .timeline import as_timeline
-from .units import conversion_factor, unit_name
+from .units import conversion_factor, known_time_unit, unit_name
 
 
 def as_dataset(
@@ -132,7 +132,7 @@ def from_xarray(
     if isinstance(data, xr.DataArray):
         data, given = _from_array(data, given)
     ds = data
-    in_schema = "time" in ds.variables and ("signal" in ds or "format_version" in ds.attrs)
+    in_schema = "time" in ds.variables and "format_version" in ds.attrs
     if not in_schema or any(choice is not None for choice in given.values()):
         ds = _rename(ds, given, name, need_signal)
     if ds.variables["time"].ndim != 1:
@@ -155,6 +155,12 @@ def from_xarray(
         raise ValueError(f"the signal of {name} has dimensions {ds['signal'].dims}, without time")
     if "error" in ds and "time" not in ds.variables["error"].dims:
         ds = ds.assign(error=ds["error"].broadcast_like(ds["time"]))
+    if "exposure" in ds.coords and time_unit is not None and ds["exposure"].dtype.kind != "m":
+        # A bare exposure is in the unit that the times had, not in the one now asked for.
+        own = ds["time"].attrs.get("time_unit") or ds["time"].attrs.get("units")
+        ds = ds.assign_coords(
+            exposure=ds["exposure"].assign_attrs(unit_attrs(own) | ds["exposure"].attrs)
+        )
     return _with_units(_with_time(ds, name, time_unit, dayfirst), name)
 
 
@@ -186,7 +192,13 @@ def _rename(ds: xr.Dataset, given: Mapping[str, Any], name: str, need_signal: bo
     ds = ds.rename_vars(moves).set_coords("time")
     if "time" in moves.values() and "time" in ds.xindexes:
         ds = ds.drop_indexes("time")
-    return ds.assign_attrs({f"{role}_column": label for label, role in moves.items()})
+    if ds["time"].dtype.kind in "iuf" and (
+        unit := unit_of_times(columns[roles["time"]], roles["time"])
+    ):
+        ds = ds.assign_coords(time=ds["time"].variable.copy(deep=False))
+        ds.variables["time"].attrs = ds["time"].attrs | {"units": known_time_unit(unit) or unit}
+    chosen = {f"{role}_column": label for label, role in moves.items()}
+    return ds.assign_attrs(chosen, format_version=FORMAT_VERSION)
 
 
 def _with_time(ds: xr.Dataset, name: str, time_unit: Any, dayfirst: bool | None) -> xr.Dataset:

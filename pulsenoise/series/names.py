@@ -25,9 +25,11 @@ _TIMES = [
 ]
 _SIGNALS = [
     "signal",
-    "pdcsapflux",
     r"mag|mags|magnitudes?|magpsf|psfmag|m",
-    r"flux|psf?flux|kspsapflux|detflux|fluxcal|ujy|forcediffimflux",
+    # lightkurve keeps the mission's columns beside "flux", which holds the user's own processing.
+    "flux",
+    "pdcsapflux",
+    r"psf?flux|kspsapflux|detflux|fluxcal|ujy|forcediffimflux",
     r"sapflux",
     r"(?:net|count)?rate1?|counts?|cts|cps",
     r"rv|vrad|radvel|radialvelocity|mnvel|vel|velocity|rvs",
@@ -45,6 +47,10 @@ _IRREGULAR_ERRORS = {
     "rate1": {"error1"},
 }
 _FAMILIES = {"mag": "mag|^m$", "flux": "flux", "rate": "rate", "rv": "^rv|vrad|vel"}
+
+_MEASUREMENTS = re.compile(
+    r"(?:signal|mag|magnitude|flux|rate|rv)(?:err|error)?|err|error|e(?:mag|flux)"
+)
 
 GENERIC_ERROR = re.compile(r"errors?|errs?|e|unc|uncertainty|sigma|sig|std|stderr|dy|yerr")
 BANDS = re.compile(
@@ -84,6 +90,7 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", split_unit(name)[0].lower().replace("σ", "sigma"))
 
 
+@lru_cache(maxsize=4096)
 def time_rank(name: str) -> int:
     """How surely a name means time: 0 for not at all, and higher for better."""
     ranks = (i for i, (form, _) in enumerate(_TIMES) if re.fullmatch(form, key(name)))
@@ -105,16 +112,24 @@ def signal_rank(name: str) -> int:
     return len(_SIGNALS) - next(ranks, len(_SIGNALS))
 
 
+def means_measurement(name: str) -> bool:
+    """Whether a name can only be a signal or an error, whatever its column holds."""
+    return _MEASUREMENTS.fullmatch(key(name)) is not None
+
+
 def family(name: str) -> str | None:
     """Which of magnitude, flux, rate and velocity a name speaks of."""
     return next((kin for kin, form in _FAMILIES.items() if re.search(form, key(name))), None)
 
 
-def error_keys(word: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def error_keys(word: str) -> frozenset[str]:
     """The keys that the error of the column with key ``word`` could have."""
     keys = {word + mark for mark in _ERROR_WORDS} | {mark + word for mark in _ERROR_WORDS}
     keys |= {"d" + word, "s" + word} | _IRREGULAR_ERRORS.get(word, set())
+    if "mpro" in word:
+        keys.add(word.replace("mpro", "sigmpro"))
     for stem in ("mag", "flux"):
         if stem in word:
             keys |= {word.replace(stem, stem + mark, 1) for mark in ("err", "error", "unc")}
-    return keys
+    return frozenset(keys)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from . import names
@@ -41,8 +42,11 @@ def assign_roles(
     for role in ("band", "object", "flag", "exposure"):
         if role not in settled and (found := _find_label(role, free())):
             roles[role] = found
+    # Text in a column called "mag_err" should be reported, not make the column vanish.
     numeric = [
-        k for k, column in free().items() if not names.time_rank(k) and holds_numbers(column)
+        k
+        for k, column in free().items()
+        if not names.time_rank(k) and (names.means_measurement(k) or holds_numbers(column))
     ]
     if "signal" not in settled:
         candidates = _find_signals(table, numeric)
@@ -136,8 +140,17 @@ def _find_time(table: Table, free: dict[str, Column], name: str) -> str:
         best = [k for k in free if key(k) == "x"]
     if not best and len(table.columns) == 1 and not any(map(names.signal_rank, free)):
         best = list(free)
+    if best == ["T"]:
+        # Beside a column of dates, T is as likely a temperature.
+        best += [k for k, column in free.items() if k != "T" and holds_dates(column)]
     if len(best) != 1:
         raise _ask(table, name, "time", best)
+    parts = [k for k in free if key(k) in ("month", "hour")]
+    if parts and key(best[0]) in ("year", "day", "date") and not holds_dates(free[best[0]]):
+        raise ValueError(
+            f"the time of {name} seems to be spread over columns such as {best[0]!r} and "
+            f"{parts[0]!r}; join them in one column, or name a column with time="
+        )
     return best[0]
 
 
@@ -183,11 +196,20 @@ def _find_signals(table: Table, numeric: list[str]) -> list[str]:
         and not names.EXPOSURES.fullmatch(key(k))
         and not names.LIMITS.fullmatch(key(k))
     ]
+    possible = [k for k in possible if not _is_empty(table.columns[k])] or [
+        k for k in possible if names.signal_rank(k)
+    ]
     scores = {
         k: (names.signal_rank(k) > 0, bool(_error_of(table, k, numeric)), names.signal_rank(k))
         for k in possible
     }
     return [k for k, score in scores.items() if score == max(scores.values())]
+
+
+def _is_empty(column: Column) -> bool:
+    if column.values.ndim != 1 or not len(column.values):
+        return False
+    return bool(np.all(pd.isna(column.values) | (False if column.mask is None else column.mask)))
 
 
 def _error_of(table: Table, signal: str, numeric: list[str]) -> str | None:
@@ -202,7 +224,7 @@ def _error_of(table: Table, signal: str, numeric: list[str]) -> str | None:
         return "error"
     kin = names.family(signal)
     rivals = [k for k in others if names.signal_rank(k)]
-    shared = names.error_keys(kin) | ({"merr"} if kin == "mag" else set()) if kin else set()
+    shared = names.error_keys(kin) | ({"merr"} if kin == "mag" else set()) if kin else frozenset()
     for label in others:
         if any(key(label) in names.error_keys(key(k)) for k in others):
             continue

@@ -119,7 +119,7 @@ def _container(times: Any, overridden: dict[str, Any], unit: Any, name: str) -> 
     if isinstance(times, xr.Dataset) or (
         isinstance(times, xr.DataArray) and time_coordinate(times)
     ):
-        return from_xarray(times, {}, name, need_signal=False)
+        return from_xarray(times, {}, name, time_unit=unit, need_signal=False)
     if not is_table(times):
         return None
     table = as_table(times, name)

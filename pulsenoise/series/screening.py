@@ -55,6 +55,15 @@ def find_sentinels(
     return found
 
 
+def find_time_sentinels(time: NDArray[Any]) -> Rows:
+    """Find -999 and its like among dates, which are large and positive."""
+    suspect = time <= -99
+    if suspect.any():
+        suspect &= _among(-time.astype(float), _NINES)
+        suspect &= not np.any(time[~suspect] < 1000)
+    return suspect
+
+
 def _outlying(values: NDArray[np.float64], marks: NDArray[Any]) -> Rows:
     """A flux of 99.99 among fluxes near 100 is a measurement; among fluxes near 15 it is not."""
     suspect = _among(values, marks) | (np.isfinite(values) & (np.abs(values) >= 1e30))

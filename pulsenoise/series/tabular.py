@@ -12,12 +12,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from . import names
+from .build import FORMAT_VERSION
 from .column import Column
 from .dates import CLOCK
 from .labels import missing_times, typed_times
 from .quantities import as_duration
 from .roles import holds_dates
-from .screening import any_curve, find_sentinels, find_unusable, leave_out, means_no_errors
+from .screening import (
+    any_curve,
+    find_sentinels,
+    find_time_sentinels,
+    find_unusable,
+    leave_out,
+    means_no_errors,
+)
 from .spelling import MISSING, as_floats, as_text, holds_numbers, parse_numbers
 from .table import Table
 from .timeline import as_timeline
@@ -66,6 +74,7 @@ def table_to_dataset(
         values["error"] = values["error"] * conversion_factor(units["error"], unit, called["error"])
 
     attrs = table.attrs | {f"{role}_column": label for role, label in roles.items()}
+    attrs["format_version"] = FORMAT_VERSION
     rows: Any = slice(None)
     if not keep_rows:
         if "error" in values and means_no_errors(values["error"]):
@@ -78,6 +87,8 @@ def table_to_dataset(
         if values and all(array.ndim == 1 for array in values.values()):
             magnitudes = names.family(roles.get("signal", "")) == "mag" or unit == "mag"
             reasons["sentinel"] = find_sentinels(signal, error, magnitudes, sentinels)
+        if sentinels is None and time.kind in "if":
+            reasons["sentinel"] = reasons.get("sentinel", False) | find_time_sentinels(time.values)
         keep = leave_out(reasons, size, attrs, name, table.dropped)
         rows = rows if keep.all() else keep
 
@@ -89,7 +100,8 @@ def table_to_dataset(
     if "exposure" in roles:
         label = roles["exposure"]
         column = replace(table.columns[label].take(rows), unit=_unit(table, label))
-        exposure = as_duration(column, timeline.unit, name=called["exposure"])
+        stated = replace(column, unit=column.unit or timeline.labels.unit)
+        exposure = as_duration(stated, timeline.unit, name=called["exposure"])
         if column.unit is None and column.kind != "m":
             _warn_if_overlapping(exposure, timeline.offsets, called["exposure"])
         coords["exposure"] = xr.Variable("time", exposure, unit_attrs(timeline.unit))
@@ -105,7 +117,7 @@ def states_exposure_unit(table: Table, roles: dict[str, str], time_unit: Any) ->
     if "exposure" not in roles or not known_time_unit(_unit(table, roles["exposure"]) or ""):
         return False
     time = table.columns[roles["time"]]
-    return bool(time_unit or _time_unit(time, roles["time"]) or not holds_numbers(time))
+    return bool(time_unit or unit_of_times(time, roles["time"]) or not holds_numbers(time))
 
 
 def unit_attrs(unit: str | None) -> dict[str, str]:
@@ -130,10 +142,10 @@ def _time_column(table: Table, label: str, name: str, dayfirst: bool | None) -> 
                 f"{name} holds numbers such as {low:.0f}, which look like dates run together; "
                 "write them as in 2024-01-31, or choose another column with time="
             )
-    return replace(column, unit=_time_unit(column, label))
+    return replace(column, unit=unit_of_times(column, label))
 
 
-def _time_unit(column: Column, label: str) -> str | None:
+def unit_of_times(column: Column, label: str) -> str | None:
     # Archives fill the unit of an MJD column with all manner of things, such as "datime".
     if names.counts_days(label) and not known_time_unit(column.unit or ""):
         return "d"

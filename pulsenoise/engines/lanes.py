@@ -1,0 +1,275 @@
+"""Eight numbers that act as one inside a kernel.
+
+numba vectorises neither ``exp`` nor a recurrence, so the kernels say which axis is the vector.
+`Lanes` holds eight floats and `Words` eight unsigned 64-bit integers; operators work on them
+lane by lane, and a scalar operand is broadcast. LLVM maps them to whatever vector instructions
+the processor has. Every lane runs the same instructions, so a result never depends on which lane
+computed it: that is what keeps a realization the same in any ensemble.
+
+The functions here exist only in compiled code, and none checks bounds.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+Lanes: TypeAlias = Any
+Words: TypeAlias = Any
+
+_INDEX = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Vector({element})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+
+
+_LANES = _Vector(types.float64)
+_WORDS = _Vector(types.uint64)
+
+
+def padded(count: int) -> int:
+    """The least multiple of `WIDTH` that holds ``count`` items."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), picks))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, source: Any, target: _Vector) -> Any:
+    if isinstance(source, _Vector):
+        return value
+    blank = ir.Constant(context.get_value_type(target), ir.Undefined)
+    scalar = context.cast(builder, value, source, target.element)
+    return _shuffle(builder, builder.insert_element(blank, scalar, _INDEX(0)), blank, [0] * WIDTH)
+
+
+def _define_operator(functions: tuple[Any, ...], on_lanes: str, on_words: str) -> None:
+    def typer(context: Any) -> Callable[[Any, Any], Any]:
+        def result(left: Any, right: Any) -> Any:
+            vectors = {kind for kind in (left, right) if isinstance(kind, _Vector)}
+            return vectors.pop() if len(vectors) == 1 else None
+
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        left, right = (
+            _as_vector(context, builder, value, source, kind)
+            for value, source in zip(values, signature.args, strict=True)
+        )
+        if kind == _LANES:
+            return getattr(builder, on_lanes)(left, right, flags=("contract",))
+        return getattr(builder, on_words)(left, right)
+
+    for function in functions:
+        type_callable(function)(typer)
+        for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+            lower_builtin(function, *pair)(lower)
+
+
+_define_operator((operator.add, operator.iadd), "fadd", "add")
+_define_operator((operator.sub, operator.isub), "fsub", "sub")
+_define_operator((operator.mul, operator.imul), "fmul", "mul")
+_define_operator((operator.truediv,), "fdiv", "udiv")
+_define_operator((operator.xor,), "", "xor")
+_define_operator((operator.or_,), "", "or_")
+_define_operator((operator.and_,), "", "and_")
+_define_operator((operator.lshift,), "", "shl")
+_define_operator((operator.rshift,), "", "lshr")
+
+
+def _define_function(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, x: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            kind = ir.FunctionType(values[0].type, [values[0].type])
+            target = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f64")
+            return builder.call(target, values)
+
+        return _LANES(_LANES), lower
+
+    return function
+
+
+sqrt = _define_function("sqrt")
+nearest = _define_function("rint")
+
+
+@intrinsic
+def broadcast(typing: Any, scalar: Any) -> Any:
+    """`Lanes` from a float, `Words` from an integer."""
+    kind = _LANES if isinstance(scalar, types.Float) else _WORDS
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], scalar, kind)
+
+    return kind(scalar), lower
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """The `Words` 0 to 7."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(context.get_value_type(_WORDS), list(range(WIDTH)))
+
+    return _WORDS(), lower
+
+
+@intrinsic
+def reinterpret(typing: Any, vector: Any) -> Any:
+    """The bits of `Lanes` as `Words`, or the reverse."""
+    kind = _WORDS if vector == _LANES else _LANES
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(kind))
+
+    return kind(vector), lower
+
+
+@intrinsic
+def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    """``np.where(left < right, if_less, otherwise)``."""
+    compared = left if isinstance(left, _Vector) else right
+    kind = _WORDS if _WORDS in (if_less, otherwise) else _LANES
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, x, y = (
+            _as_vector(context, builder, value, source, target)
+            for value, source, target in zip(
+                values, signature.args, (compared, compared, kind, kind), strict=True
+            )
+        )
+        compare = builder.fcmp_ordered if compared == _LANES else builder.icmp_unsigned
+        return builder.select(compare("<", a, b), x, y)
+
+    return kind(left, right, if_less, otherwise), lower
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, added in a fixed order."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (value,) = values
+        for shift in (4, 2, 1):
+            picks = [lane ^ shift for lane in range(WIDTH)]
+            value = builder.fadd(value, _shuffle(builder, value, value, picks))
+        return builder.extract_element(value, _INDEX(0))
+
+    return types.float64(_LANES), lower
+
+
+@intrinsic
+def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+    """Σ coefficients[n] xⁿ for a tuple of floats. Even and odd terms run as two Horner chains."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def fused(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
+
+        terms = [
+            _as_vector(context, builder, term, types.float64, _LANES)
+            for term in cgutils.unpack_tuple(builder, values[1])
+        ]
+        square = builder.fmul(values[0], values[0])
+        chains = []
+        for chain in (terms[0::2], terms[1::2]):
+            result = chain[-1]
+            for term in reversed(chain[:-1]):
+                result = fused(result, square, term)
+            chains.append(result)
+        return fused(chains[1], values[0], chains[0])
+
+    return _LANES(_LANES, coefficients), lower
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """The address of ``array[index]``, with zeros for the axes that ``index`` leaves out."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    if isinstance(index_type, types.BaseTuple):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    else:
+        parts = [(values[1], index_type)]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
+    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
+    return cgutils.get_item_pointer(context, builder, array_type, array, index)
+
+
+def _vector_of(array: Any) -> _Vector:
+    if array.layout != "C":
+        raise TypeError("Vector loads and stores need a C-contiguous array.")
+    return _LANES if isinstance(array.dtype, types.Float) else _WORDS
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """Eight consecutive items, from ``array[index]`` on."""
+    kind = _vector_of(array)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        vector = context.get_value_type(kind)
+        return builder.load(builder.bitcast(address, vector.as_pointer()), align=8)
+
+    return kind(array, index), lower
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=8)
+
+    return types.void(array, index, _vector_of(array)), lower
+
+
+@intrinsic
+def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """The items that lie ``offsets`` places past ``array[index]`` in memory."""
+    kind = _vector_of(array)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        result = ir.Constant(context.get_value_type(kind), ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            item = builder.load(builder.gep(address, [builder.extract_element(values[2], lane)]))
+            result = builder.insert_element(result, item, lane)
+        return result
+
+    return kind(array, index, _WORDS), lower
+
+
+@intrinsic
+def scatter(typing: Any, array: Any, index: Any, offsets: Any, vector: Any) -> Any:
+    """The reverse of `gather`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature, values)
+        for lane in map(_INDEX, range(WIDTH)):
+            target = builder.gep(address, [builder.extract_element(values[2], lane)])
+            builder.store(builder.extract_element(values[3], lane), target)
+
+    return types.void(array, index, _WORDS, _vector_of(array)), lower

@@ -1,0 +1,205 @@
+"""What one step in time does to a Gaussian term, exactly.
+
+A term is the real part x₁ of a complex process z = x₁ + i x₂ with
+
+    dz = −μ z dt + √q₁ dW₁ + i √q₂ dW₂,    μ = λ + iω.
+
+With ω = 0 it is an Ornstein–Uhlenbeck process. Otherwise q₁ drives damped-cosine pulses and q₂
+damped-sine pulses. An *integrated* term contributes the running integral of x₁ instead of x₁.
+
+Over a step Δ, with I₁ = ∫x₁ and I₂ = ∫I₁ counted from the start of the step,
+
+    z → (1 + E) z + noise,    I₁ = Re(F₁ z) + noise,    I₂ = Re(F₂ z) + noise,
+
+where E = exp(−μΔ) − 1, F₁ = −E/μ and F₂ = (Δ − F₁)/μ. G is the covariance of the noise in
+(x₁, x₂, I₁, I₂). Its closed forms cancel to nothing when |μ|Δ is small (a damped sine's G₁₁ is
+of order Δ³), so it comes from a Taylor series over a short step, doubled up to Δ.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .elementary import expm1
+from .jit import inline, inner
+from .lanes import WIDTH, Lanes, broadcast, load, padded, store, total, where_less
+from .schedule import Floats
+
+# Rows of a table of terms.
+DECAY, ANGULAR, COSINE, SINE, INTEGRATED = range(5)
+
+# Rows of a step.
+E_RE, E_IM, F1_RE, F1_IM, F2_RE, F2_IM = range(6)
+G11, G12, G22, G13, G23, G33, G14, G24, G34, G44 = range(6, 16)
+STEP_ROWS = 16
+
+
+class Terms(NamedTuple):
+    """A table with one column for each term: real terms, complex terms, then silent padding."""
+
+    table: Floats
+    n_real: int
+    n_complex: int
+    integrated: bool
+
+
+def make_terms(
+    decay: Floats, angular: Floats, cosine: Floats, sine: Floats, integrated: Floats
+) -> Terms:
+    table = np.zeros((5, padded(decay.size)))
+    table[DECAY] = 1.0
+    order = np.argsort(angular != 0, kind="stable")
+    table[:, : decay.size] = np.array([decay, angular, cosine, sine, integrated])[:, order]
+    n_complex = int(np.count_nonzero(angular))
+    return Terms(table, decay.size - n_complex, n_complex, bool(integrated.any()))
+
+
+def real_tables(rates: Floats, variances: Floats) -> Floats:
+    """Stack the tables of many sums of real terms, given on (sums, terms)."""
+    tables = np.zeros((len(rates), 5, padded(rates.shape[1])))
+    tables[:, DECAY] = 1.0
+    tables[:, DECAY, : rates.shape[1]] = rates
+    tables[:, COSINE, : rates.shape[1]] = 2 * rates * variances
+    return tables
+
+
+@inline
+def real_step(table: Floats, first: int, step: float) -> tuple[Lanes, Lanes]:
+    """E and G₁₁ of eight real terms."""
+    decay = load(table, (DECAY, first))
+    change = expm1(decay * -step)
+    return change, change * (change + 2.0) * (load(table, (COSINE, first)) * -0.5 / decay)
+
+
+@inner
+def fill_step(table: Floats, first: int, step: float, integrals: bool, out: Floats) -> None:
+    """Fill the rows of ``out`` for eight terms. An infinite step forgets the past.
+
+    Rows that involve I₁ and I₂ are meaningful only if ``integrals`` is set.
+    """
+    if step == np.inf:
+        _fill_stationary(table, first, out)
+    elif not integrals and total(load(table, (ANGULAR, first))) == 0.0:
+        change, variance = real_step(table, first, step)
+        store(out, (E_RE, first), change)
+        store(out, (G11, first), variance)
+        for row in (E_IM, G12, G22):
+            store(out, (row, first), broadcast(0.0))
+    else:
+        fastest = 0.0
+        for term in range(first, first + WIDTH):
+            if table[COSINE, term] + table[SINE, term] > 0.0:
+                fastest = max(fastest, table[DECAY, term] + table[ANGULAR, term])
+        doublings = 0
+        while fastest * step > 0.25:
+            step *= 0.5
+            doublings += 1
+        order = (8 if fastest * step < 5e-4 else 15) + (4 if integrals else 0)
+        _fill_series(table, first, step, order, integrals, out)
+        for _ in range(doublings):
+            _double(first, step, integrals, out)
+            step *= 2.0
+
+
+@inline
+def _fill_stationary(table: Floats, first: int, out: Floats) -> None:
+    decay, angular = load(table, (DECAY, first)), load(table, (ANGULAR, first))
+    cosine, sine = load(table, (COSINE, first)), load(table, (SINE, first))
+    for row in range(STEP_ROWS):
+        store(out, (row, first), broadcast(0.0))
+    scale = 0.25 / (decay * (decay * decay + angular * angular))
+    own, other = (2.0 * decay * decay + angular * angular) * scale, angular * angular * scale
+    store(out, (E_RE, first), broadcast(-1.0))
+    store(out, (G11, first), cosine * own + sine * other)
+    store(out, (G22, first), sine * own + cosine * other)
+    store(out, (G12, first), (sine - cosine) * angular * decay * scale)
+
+
+@inline
+def _fill_series(
+    table: Floats, first: int, step: float, order: int, integrals: bool, out: Floats
+) -> None:
+    """Horner's rule on G′ = AG + GAᵀ + diag(q₁, q₂, 0, 0), with A the drift of the four."""
+    q1, q2 = load(table, (COSINE, first)), load(table, (SINE, first))
+    # Silent terms take no part in choosing the step, so their series might not converge.
+    loud = where_less(0.0, q1 + q2, 1.0, 0.0)
+    d, w = load(table, (DECAY, first)) * loud, load(table, (ANGULAR, first)) * loud
+    g11 = g12 = g22 = g13 = g23 = g33 = g14 = g24 = g34 = g44 = broadcast(0.0)
+    real, imaginary = broadcast(1.0), broadcast(0.0)
+    for n in range(order, 0, -1):
+        h = step / n
+        if integrals:
+            g44, g34 = g34 * (2.0 * h), (g14 + g33) * h
+            g14, g24 = (g13 + w * g24 - d * g14) * h, (g23 - w * g14 - d * g24) * h
+            g33 = g13 * (2.0 * h)
+            g13, g23 = (g11 + w * g23 - d * g13) * h, (g12 - w * g13 - d * g23) * h
+        g11, g12, g22 = (
+            (q1 + 2.0 * (w * g12 - d * g11)) * h,
+            (w * (g22 - g11) - 2.0 * d * g12) * h,
+            (q2 - 2.0 * (w * g12 + d * g22)) * h,
+        )
+        if n > 2:
+            real, imaginary = (
+                1.0 + (w * imaginary - d * real) * h,
+                (w * real + d * imaginary) * -h,
+            )
+    f2_re, f2_im = real * (0.5 * step * step), imaginary * (0.5 * step * step)
+    f1_re, f1_im = step + (w * f2_im - d * f2_re), 0.0 - (w * f2_re + d * f2_im)
+    e_re, e_im = w * f1_im - d * f1_re, 0.0 - (w * f1_re + d * f1_im)
+    for row, value in enumerate(
+        (e_re, e_im, f1_re, f1_im, f2_re, f2_im, g11, g12, g22, g13, g23, g33, g14, g24, g34, g44)
+    ):
+        store(out, (row, first), value)
+
+
+@inline
+def _carry(
+    out: Floats, first: int, step: float, x1: Lanes, x2: Lanes, i1: Lanes, i2: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Move (x₁, x₂, I₁, I₂) through one step, without noise."""
+    real, imaginary = load(out, (E_RE, first)) + 1.0, load(out, (E_IM, first))
+    return (
+        real * x1 - imaginary * x2,
+        imaginary * x1 + real * x2,
+        i1 + load(out, (F1_RE, first)) * x1 - load(out, (F1_IM, first)) * x2,
+        i2 + i1 * step + load(out, (F2_RE, first)) * x1 - load(out, (F2_IM, first)) * x2,
+    )
+
+
+@inline
+def _double(first: int, step: float, integrals: bool, out: Floats) -> None:
+    """Join two equal steps: G → G + TGTᵀ."""
+    g11, g12, g22 = load(out, (G11, first)), load(out, (G12, first)), load(out, (G22, first))
+    g13, g23, g33 = load(out, (G13, first)), load(out, (G23, first)), load(out, (G33, first))
+    g14, g24 = load(out, (G14, first)), load(out, (G24, first))
+    g34, g44 = load(out, (G34, first)), load(out, (G44, first))
+    a = _carry(out, first, step, g11, g12, g13, g14)
+    b = _carry(out, first, step, g12, g22, g23, g24)
+    c = _carry(out, first, step, g13, g23, g33, g34)
+    d = _carry(out, first, step, g14, g24, g34, g44)
+    one = _carry(out, first, step, a[0], b[0], c[0], d[0])
+    two = _carry(out, first, step, a[1], b[1], c[1], d[1])
+    store(out, (G11, first), g11 + one[0])
+    store(out, (G12, first), g12 + one[1])
+    store(out, (G22, first), g22 + two[1])
+    e_re, e_im = load(out, (E_RE, first)), load(out, (E_IM, first))
+    if integrals:
+        three = _carry(out, first, step, a[2], b[2], c[2], d[2])
+        four = _carry(out, first, step, a[3], b[3], c[3], d[3])
+        store(out, (G13, first), g13 + one[2])
+        store(out, (G23, first), g23 + two[2])
+        store(out, (G33, first), g33 + three[2])
+        store(out, (G14, first), g14 + one[3])
+        store(out, (G24, first), g24 + two[3])
+        store(out, (G34, first), g34 + three[3])
+        store(out, (G44, first), g44 + four[3])
+        p, q = load(out, (F1_RE, first)), load(out, (F1_IM, first))
+        r, s = load(out, (F2_RE, first)), load(out, (F2_IM, first))
+        store(out, (F2_RE, first), r * (e_re + 2.0) - s * e_im + p * step)
+        store(out, (F2_IM, first), s * (e_re + 2.0) + r * e_im + q * step)
+        store(out, (F1_RE, first), p * (e_re + 2.0) - q * e_im)
+        store(out, (F1_IM, first), q * (e_re + 2.0) + p * e_im)
+    store(out, (E_RE, first), e_re * (e_re + 2.0) - e_im * e_im)
+    store(out, (E_IM, first), 2.0 * e_im * (e_re + 1.0))

@@ -1,0 +1,192 @@
+"""Sinusoids at uneven times: as explicit vectors, and as sums over many frequencies at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .elementary import cos_sin
+from .jit import inline, kernel
+from .lanes import WIDTH, Lanes, broadcast, load, padded, store, where_less
+from .schedule import Floats, Integers
+from .threads import block_size, map_blocks
+
+T = TypeVar("T")
+
+_BLOCK_VALUES = 2e6
+_KEPT_VALUES = 2e7
+
+
+def pad(values: Floats) -> Floats:
+    """Append zeros, so that a kernel can read whole vectors past the end."""
+    return np.concatenate([values, np.zeros(WIDTH)])
+
+
+def sinusoids(times: Floats, frequency: Floats) -> Floats:
+    """cos and sin of 2πft, on (frequency, 2, time)."""
+    out = np.empty(frequency.size * 2 * times.size + WIDTH)
+    _sinusoids(pad(times), times.size, np.array(frequency), out)
+    return out[:-WIDTH].reshape(frequency.size, 2, times.size)
+
+
+@kernel
+def _sinusoids(times: Floats, count: int, frequency: Floats, out: Floats) -> None:
+    # A row's last vector spills into the next row, so it is written before that row's first.
+    last = (count - 1) // WIDTH * WIDTH
+    for k in range(frequency.size):
+        start = 2 * k * count
+        store(out, start + last, cos_sin(load(times, last) * frequency[k])[0])
+        for i in range(0, count, WIDTH):
+            cosine, sine = cos_sin(load(times, i) * frequency[k])
+            if i < last:
+                store(out, start + i, cosine)
+            store(out, start + count + i, sine)
+
+
+def is_regular(frequency: Floats, baseline: float) -> bool:
+    """Whether an even grid is the same to rounding, or to 1e-11 of a turn over the baseline."""
+    if frequency.size < 2 or frequency[0] == frequency[-1]:
+        return False
+    deviation = abs(frequency - np.linspace(frequency[0], frequency[-1], frequency.size)).max()
+    return bool(deviation <= 4 * np.spacing(frequency.max()) or deviation * baseline <= 1e-11)
+
+
+class Sums:
+    """Σᵢ vᵢ exp(2πi f tᵢ) for many vectors v: by NUFFT on an even grid, else by matrix product.
+
+    ``accuracy`` is the NUFFT's error, relative to the size of v.
+    """
+
+    def __init__(self, times: Floats, frequency: Floats, accuracy: float = 1e-12) -> None:
+        self._times, self._frequency = times, frequency
+        n, count = times.size, frequency.size
+        # Phases round to about this, in a direct sum too, and finufft refuses to promise more.
+        self._accuracy = max(accuracy, 2.5e-16 * count, 3e-14)
+        self.fast = n * count > 50 * (n + count) and is_regular(frequency, np.ptp(times))
+        self._kept: Floats | None = None
+        if self.fast:
+            step = (frequency[-1] - frequency[0]) / (count - 1)
+            self._angles = 2 * np.pi * _fraction(times * step)
+            centre = frequency[0] + step * (count // 2)
+            self._shift = np.exp(2j * np.pi * _fraction(times * centre))
+
+    def operations(self, curves: int) -> float:
+        n, count = self._times.size, self._frequency.size
+        return 300.0 * curves * (n + count) if self.fast else (curves + 20.0) * n * count
+
+    def over_blocks(self, work: Callable[[slice], T], curves: int, label: str) -> list[T]:
+        """Run ``work`` on blocks of curves of a size, and on the threads, that suit the method."""
+        values = self._times.size + self._frequency.size
+        size = block_size(values, 4e5 if self.fast else 8e6)
+        if self.fast:
+            # Each call plans its transform anew, which costs about as much as two curves.
+            size = max(size, min(8, block_size(values, 4e6)))
+        return map_blocks(work, curves, size, label, parallel=self.fast)
+
+    def __call__(self, vectors: Floats) -> NDArray[np.complex128]:
+        n, count = self._times.size, self._frequency.size
+        if self.fast:
+            import finufft
+
+            return finufft.nufft1d1(
+                self._angles,
+                np.multiply(vectors, self._shift, order="C"),
+                count,
+                eps=self._accuracy,
+                isign=1,
+                nthreads=1,
+                upsampfac=2.0 if self._accuracy < 1e-8 else 1.25,
+            ).reshape(len(vectors), count)
+        if 2 * n * count <= _KEPT_VALUES:
+            if self._kept is None:
+                self._kept = sinusoids(self._times, self._frequency).reshape(-1, n)
+            return (vectors @ self._kept.T).view(np.complex128)
+        out = np.empty((len(vectors), 2 * count))
+        size = max(16, block_size(2 * n, _BLOCK_VALUES))
+        for start in range(0, count, size):
+            waves = sinusoids(self._times, self._frequency[start : start + size]).reshape(-1, n)
+            out[:, 2 * start : 2 * (start + size)] = vectors @ waves.T
+        return out.view(np.complex128)
+
+
+def _fraction(turns: Floats) -> Floats:
+    return turns - np.rint(turns)
+
+
+def over_frequencies(work: Callable[[slice], T], count: int, values: int, label: str) -> list[T]:
+    """Run ``work`` on blocks of frequencies, each of which needs so many ``values`` in memory."""
+    return map_blocks(work, count, block_size(values, 2e5, WIDTH // 2), label)
+
+
+@kernel
+def add_squares(sums: Floats, weights: Floats, out: Floats) -> None:
+    """out[curve, f] = |weights[f] · s|², where s lists cosine and sine sums of each harmonic.
+
+    ``sums`` is (harmonics, curves, 2 × frequencies) and ``weights`` (2H, 2H, frequencies).
+    """
+    size = weights.shape[0]
+    projection = np.empty(out.shape[1])
+    for curve in range(out.shape[0]):
+        out[curve] = 0.0
+        for row in range(size):
+            projection[:] = 0.0
+            for harmonic in range(size // 2):
+                s = sums[harmonic, curve]
+                cosine, sine = weights[row, 2 * harmonic], weights[row, 2 * harmonic + 1]
+                for k in range(projection.size):
+                    projection[k] += cosine[k] * s[2 * k] + sine[k] * s[2 * k + 1]
+            for k in range(projection.size):
+                out[curve, k] += projection[k] ** 2
+
+
+def highest_peaks(
+    times: Floats, weights: Floats, data: Floats, starts: Integers, frequency: Floats
+) -> tuple[Integers, Floats]:
+    """For series laid end to end: where each one's periodogram is highest, and Δχ²/Σw there.
+
+    In each series the ``weights`` sum to 1, and ``data`` is weight × (signal − its mean).
+    """
+    where, height = np.zeros(starts.size, np.int64), np.zeros(starts.size)
+    grid = np.resize(frequency, padded(frequency.size))
+    _highest_peaks(times, weights, data, np.append(starts, times.size), grid, where, height)
+    return where % frequency.size, height
+
+
+@inline
+def _reduction(gram: tuple[Lanes, Lanes, Lanes], yc: Lanes, ys: Lanes) -> Lanes:
+    """yᵀG⁻¹y, leaving out a direction in which the sinusoid is constant to rounding."""
+    cc, cs, ss = gram
+    first, second = where_less(cc, ss, ss, cc), where_less(cc, ss, cc, ss)
+    y1, y2 = where_less(cc, ss, ys, yc), where_less(cc, ss, yc, ys)
+    over = where_less(1e-13, first, 1.0 / first, 0.0)
+    rest, y2 = second - cs * cs * over, y2 - cs * y1 * over
+    return y1 * y1 * over + where_less(1e-13, rest, y2 * y2 / rest, 0.0)
+
+
+@kernel
+def _highest_peaks(
+    times: Floats,
+    weights: Floats,
+    data: Floats,
+    bounds: Integers,
+    frequency: Floats,
+    where: Integers,
+    height: Floats,
+) -> None:
+    power = np.empty(WIDTH)
+    for series in range(where.size):
+        for k in range(0, frequency.size, WIDTH):
+            c = s = cc = cs = yc = ys = broadcast(0.0)
+            for i in range(bounds[series], bounds[series + 1]):
+                cosine, sine = cos_sin(load(frequency, k) * times[i])
+                weighted = cosine * weights[i]
+                c, s = c + weighted, s + sine * weights[i]
+                cc, cs = cc + weighted * cosine, cs + weighted * sine
+                yc, ys = yc + cosine * data[i], ys + sine * data[i]
+            store(power, 0, _reduction((cc - c * c, cs - c * s, 1.0 - cc - s * s), yc, ys))
+            for lane in range(WIDTH):
+                if power[lane] > height[series]:
+                    where[series], height[series] = k + lane, power[lane]

@@ -1,0 +1,34 @@
+"""Models: parameters, closed forms, and the mixture of decay rates behind each."""
+
+from .base import Model, Sum
+from .bending import BendingPowerLaw
+from .custom import CustomSpectrum
+from .distributions import PowerLawDecay, UniformDecay
+from .integrated import Integrated
+from .lognormal import LogNormal
+from .lorentzians import QPO, DampedRandomWalk, Sinusoid
+from .mixture import Mixture
+from .multiband import Band, Multiband
+from .parser import parse_model
+from .power_law import PowerLaw
+from .pulse_noise import PulseNoise
+
+__all__ = [
+    "QPO",
+    "Band",
+    "BendingPowerLaw",
+    "CustomSpectrum",
+    "DampedRandomWalk",
+    "Integrated",
+    "LogNormal",
+    "Mixture",
+    "Model",
+    "Multiband",
+    "PowerLaw",
+    "PowerLawDecay",
+    "PulseNoise",
+    "Sinusoid",
+    "Sum",
+    "UniformDecay",
+    "parse_model",
+]

@@ -1,0 +1,363 @@
+"""What every model can answer, and the sum of models."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engines.schedule import Floats
+from .caching import cached_property
+from .mixture import Mixture
+from .parameters import (
+    Number,
+    Spec,
+    Value,
+    Visitor,
+    as_quantity,
+    checked,
+    compound_unit,
+    is_quantity,
+    unit_of,
+)
+from .recipe import Recipe, Trend
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Value):
+    """The base class of all models: immutable, comparable, picklable, and added with ``+``.
+
+    Parameters are plain numbers in the units of the data, or Quantities. With Quantities, the
+    methods take and return Quantities.
+    """
+
+    # A new Gaussian model needs only its parameters, `mean` among them, and `_mixture`. The private
+    # members are used only on a model of plain numbers, as `in_units` returns.
+
+    _free: ClassVar[tuple[str, ...]] = ()
+    """The parameters that a fit frees unless told otherwise."""
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        """A few terms with the model's spectrum, for sampling and for the likelihood."""
+        raise NotImplementedError
+
+    @property
+    def _exact(self) -> Mixture:
+        """The spectrum to full precision, in however many terms that takes."""
+        return self._mixture
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        return Recipe(self._mixture)
+
+    @property
+    def _trend(self) -> Trend:
+        return Trend(self.mean)
+
+    def _cumulant(self, order: int) -> float:
+        return self._trend.constant if order == 1 else self._exact.variance if order == 2 else 0.0
+
+    def _psd(self, frequency: Floats) -> Floats:
+        return self._exact.psd(frequency)
+
+    def _autocovariance(self, lag: Floats) -> Floats:
+        return self._exact.autocovariance(lag)
+
+    def _structure_function(self, lag: Floats) -> Floats:
+        return self._exact.structure_function(lag)
+
+    def _second_order(self) -> Model:
+        """A model with the same parameter names, mean and covariance that is quick to rebuild."""
+        return self
+
+    def _default_free(self) -> tuple[str, ...]:
+        return self._free
+
+    def _tables(self, values: Mapping[str, Floats]) -> tuple[np.ndarray, Floats] | None:
+        """For many sets of parameters at once: which sets this handles, and their tables of terms.
+
+        A catalogue builds one model for each of the other sets.
+        """
+        return None
+
+    def psd(self, frequency: ArrayLike) -> Any:
+        """The one-sided power spectral density, which integrates to the variance.
+
+        Parameters
+        ----------
+        frequency : array_like or Quantity
+            In cycles per time unit, zero or more.
+        """
+
+        def compute(model: Model, values: Floats) -> Floats:
+            if (values < 0).any():
+                raise ValueError(
+                    f"frequency holds {values.min():g}; the PSD is one-sided, so give 0 or more."
+                )
+            return model._psd(values)
+
+        return self._evaluate(compute, "frequency", frequency, -1, Spec(time=1, signal=2))
+
+    def autocovariance(self, lag: ArrayLike) -> Any:
+        """The covariance of x(t) with x(t + lag)."""
+        return self._evaluate(lambda m, x: m._autocovariance(x), "lag", lag, 1, Spec(signal=2))
+
+    def structure_function(self, lag: ArrayLike) -> Any:
+        """The mean of (x(t + lag) − x(t))², which tends to twice the variance."""
+        return self._evaluate(lambda m, x: m._structure_function(x), "lag", lag, 1, Spec(signal=2))
+
+    @property
+    def variance(self) -> Number:
+        return self._with_unit(self._plain._cumulant(2), Spec(signal=2))
+
+    @property
+    def excess_kurtosis(self) -> float:
+        return self._standardised(4)
+
+    if TYPE_CHECKING:
+        mean: ClassVar[Any]
+        skewness: ClassVar[Any]
+    else:
+        # Hidden from the type checker because many models have parameters of the same names.
+
+        @property
+        def mean(self) -> Number:
+            return self._with_unit(self._plain._cumulant(1), Spec(signal=1))
+
+        @property
+        def skewness(self) -> float:
+            return self._standardised(3)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter by its full name, such as ``"1.sigma"`` in a sum."""
+        return {name: value for name, (_, value) in self._leaves().items()}
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with some of its `parameters` changed. Any unique ending of a name will do."""
+        wanted = {**(changes or {}), **named}
+        return self._replace({self._resolve(k, "replace"): value for k, value in wanted.items()})
+
+    def with_psd(self, value: Number, *, at: Number) -> Self:
+        """A copy scaled so that its PSD is ``value`` at the frequency ``at``."""
+        return self._scaled(value, self.psd(at), "value", 0.5)
+
+    def with_fractional_rms(self, fraction: float) -> Self:
+        """A copy whose standard deviation is ``fraction`` of its mean."""
+        if not self._plain.mean > 0:
+            raise ValueError(f"A fractional rms needs a positive mean, not {self.mean}; set mean=.")
+        result = self._scaled(fraction, self.variance**0.5 / self.mean, "fraction", 1.0)
+        if result.mean != self.mean:
+            raise ValueError(
+                "The amplitude of PulseNoise scales its mean too; change its rate instead, or use "
+                "PowerLaw or DampedRandomWalk with skewness=."
+            )
+        return result
+
+    def mixture(self) -> Mixture:
+        """The terms behind the Gaussian sampler and the likelihood, in the model's own units."""
+        return self._plain._mixture
+
+    def in_units(self, time: Any = None, signal: Any = None) -> Self:
+        """The same model in plain numbers, for times in ``time`` and a signal in ``signal``."""
+        if self._units == (None, None):
+            return self
+        signal = getattr(unit_of(signal), "function_unit", signal) if signal else None
+
+        def convert(name: str, spec: Spec, value: Any) -> Any:
+            if not is_quantity(value):
+                return value
+            if spec.time and time is None:
+                raise ValueError(
+                    f"{name}={value} has a unit but the times have none; give the times a unit, "
+                    "or say which they are in with time_unit=."
+                )
+            unit = compound_unit(spec, time, signal or self._signal_unit(time))
+            if not value.unit.is_equivalent(unit):
+                raise ValueError(
+                    f"{name}={value} cannot be converted to '{unit}'; change its unit."
+                )
+            return float(value.to_value(unit))
+
+        return self._map(convert)
+
+    def __add__(self, other: Model) -> Sum:
+        return Sum(self, other) if isinstance(other, Model) else NotImplemented
+
+    def __radd__(self, other: int) -> Self:
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.__dict__["_units"] = self._find_units()
+
+    @cached_property
+    def _units(self) -> tuple[Any, Any]:
+        return self._find_units()
+
+    def _find_units(self) -> tuple[Any, Any]:
+        """The time unit of the first parameter that has one, and the first (spec, signal)."""
+        leaves = self._leaves()
+        carrying = [leaf for leaf in leaves.values() if is_quantity(leaf[1])]
+        if not carrying:
+            return None, None
+        timed = [(spec, value) for spec, value in carrying if not spec.signal]
+        signals = [(spec, value) for spec, value in carrying if spec.signal]
+        for name, (spec, value) in leaves.items():
+            others = signals if spec.signal else timed if spec.time else []
+            if others and not is_quantity(value) and value != 0:
+                raise ValueError(
+                    f"{name}={value!r} has no unit, but another parameter is {others[0][1]}; give "
+                    "units to both or to neither."
+                )
+        time = timed[0][1].unit ** (1 / timed[0][0].time) if timed else None
+        return time, signals[0] if signals else None
+
+    def _signal_unit(self, time: Any) -> Any:
+        if self._units[1] is None:
+            return None
+        spec, value = self._units[1]
+        return value.unit / unit_of(time) ** spec.time if spec.time and time else value.unit
+
+    @cached_property
+    def _plain(self) -> Self:
+        return self.in_units(self._units[0])
+
+    def _with_unit(self, values: Any, spec: Spec, time: Any = None) -> Any:
+        time = time or self._units[0]
+        signal = self._signal_unit(time)
+        if (spec.time and time is None) or (not spec.time and signal is None):
+            return values
+        return values * compound_unit(spec, time, signal)
+
+    def _evaluate(
+        self,
+        compute: Callable[[Model, Floats], Floats],
+        name: str,
+        argument: Any,
+        power: int,
+        result: Spec,
+    ) -> Any:
+        labelled = getattr(argument, "attrs", {}).get("units")
+        if labelled and self._units[0] is not None:
+            argument = np.asarray(argument) * unit_of(labelled)
+        argument, time = as_quantity(argument), None
+        if is_quantity(argument):
+            time = argument.unit**power
+            if not time.is_equivalent("s"):
+                raise ValueError(f"{name} is in '{argument.unit}'; give it in s^{power} or alike.")
+            argument = argument.value
+        elif self._units[0] is not None:
+            raise ValueError(
+                f"{name} has no unit but the model's parameters do; give it as a Quantity."
+            )
+        values = np.asarray(argument, float)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN or infinity; give finite numbers.")
+        return self._with_unit(compute(self.in_units(time), values)[()], result, time)
+
+    def _standardised(self, order: int) -> float:
+        cumulant = self._plain._cumulant(order)
+        return cumulant / self._plain._cumulant(2) ** (order / 2) if cumulant else 0.0
+
+    def _scaled(self, wanted: Any, present: Any, name: str, power: float) -> Self:
+        wanted = checked(name, wanted, Spec(signal=1, low=0))
+        if not 0 < float(getattr(present, "value", present)) < math.inf:
+            raise ValueError(f"The model gives {present} there, which no scaling can change.")
+        ratio = wanted / present
+        if is_quantity(ratio) and not ratio.unit.is_equivalent(""):
+            raise ValueError(f"{name}={wanted} must be in the unit of {present}.")
+        factor = float(ratio) ** power
+
+        def scale(name: str, spec: Spec, value: Any) -> Any:
+            if spec.role != "amplitude":
+                return value
+            if not isinstance(value, float) and not is_quantity(value):
+                raise ValueError(f"{name} is a distribution; change its scale= instead.")
+            return value * factor
+
+        return self._map(scale)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Sum(Model):
+    """Independent models added together, as made by ``a + b``.
+
+    The parameters of its parts are named ``"0.sigma"``, ``"1.sigma"`` and so on.
+    """
+
+    models: tuple[Model, ...]
+
+    def __init__(self, *models: Model) -> None:
+        parts: list[Model] = []
+        for model in models:
+            require_model(model, "Sum")
+            parts += model.models if isinstance(model, Sum) else [model]
+        if len(parts) < 2:
+            raise ValueError("A Sum needs two models or more.")
+        self.__dict__["models"] = tuple(parts)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.models))
+
+    def _map(self, visit: Visitor, prefix: str = "") -> Self:
+        parts = [model._map(visit, f"{prefix}{i}.") for i, model in enumerate(self.models)]
+        return self if all(map(operator.is_, parts, self.models)) else type(self)(*parts)
+
+    def _total(self, part: Callable[[Model], Any]) -> Any:
+        return functools.reduce(operator.add, map(part, self.models))
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return self._total(lambda model: model._mixture)
+
+    @property
+    def _exact(self) -> Mixture:
+        return self._total(lambda model: model._exact)
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        return self._total(lambda model: model._recipe)
+
+    @property
+    def _trend(self) -> Trend:
+        return self._total(lambda model: model._trend)
+
+    def _cumulant(self, order: int) -> float:
+        return self._total(lambda model: model._cumulant(order))
+
+    def _psd(self, frequency: Floats) -> Floats:
+        return self._total(lambda model: model._psd(frequency))
+
+    def _autocovariance(self, lag: Floats) -> Floats:
+        return self._total(lambda model: model._autocovariance(lag))
+
+    def _structure_function(self, lag: Floats) -> Floats:
+        return self._total(lambda model: model._structure_function(lag))
+
+    def _second_order(self) -> Model:
+        return Sum(*(model._second_order() for model in self.models))
+
+    def _default_free(self) -> tuple[str, ...]:
+        return tuple(
+            f"{i}.{n}" for i, model in enumerate(self.models) for n in model._default_free()
+        )
+
+
+def require_model(model: Any, user: str = "", name: str = "model") -> None:
+    """Check an argument. ``user`` names a combination, which can hold only single-band models."""
+    if not isinstance(model, Model):
+        hint = "pulsenoise.parse_model reads one from text" if isinstance(model, str) else ""
+        raise TypeError(
+            f"{name}={model!r:.80} is not a model; {hint or 'give one such as PowerLaw(...)'}."
+        )
+    if user and hasattr(model, "bands"):
+        raise ValueError(f"{user} cannot hold a Multiband model; put Multiband outermost.")

@@ -1,0 +1,197 @@
+"""A mixture of decay rates: the one description of a spectrum that the engines understand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engines.schedule import Floats
+from ..engines.transition import Terms, make_terms
+from .caching import cached_property
+
+_FIELDS = ("decay", "cosine", "frequency", "sine", "integrated")
+
+
+class Mixture:
+    """Independent Gaussian terms, each the limit of a dense train of damped pulses.
+
+    `Model.mixture` returns one. All arguments are plain numbers, one for each term.
+
+    Parameters
+    ----------
+    decay : array_like
+        The decay rate λ.
+    cosine : array_like
+        The strength n⟨A²⟩ of pulses exp(−λt) cos(2π frequency t). With a frequency of zero the
+        term is a damped random walk of variance cosine/2λ.
+    frequency : array_like, optional
+        In cycles per time unit.
+    sine : array_like, optional
+        The strength of pulses exp(−λt) sin(2π frequency t).
+    integrated : array_like, optional
+        1 where the term enters as its running integral.
+
+    Examples
+    --------
+    >>> float(Mixture(decay=[0.5], cosine=[1.0]).autocovariance(0.0))
+    1.0
+    """
+
+    decay: Floats
+    cosine: Floats
+    frequency: Floats
+    sine: Floats
+    integrated: Floats
+
+    def __init__(
+        self,
+        decay: ArrayLike = (),
+        cosine: ArrayLike = (),
+        frequency: ArrayLike = 0.0,
+        sine: ArrayLike = 0.0,
+        integrated: ArrayLike = 0.0,
+    ) -> None:
+        table = np.empty((len(_FIELDS), np.size(decay)))
+        try:
+            for row, values in enumerate((decay, cosine, frequency, sine, integrated)):
+                table[row] = values
+        except ValueError:
+            raise ValueError("Mixture needs one number for each term in every argument.") from None
+        if table.size and not (table.min() >= 0 and table.max() < np.inf and table[0].min() > 0):
+            raise ValueError(
+                "Mixture needs positive decay rates and finite, non-negative strengths and "
+                "frequencies. If it came from a model, bring that model's parameters nearer to 1."
+            )
+        table = table[:, table[1] + table[3] * (table[2] > 0) > 0]
+        table.flags.writeable = False
+        self.__dict__.update(zip(_FIELDS, table, strict=True), _table=table)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Mixture is immutable.")
+
+    def __len__(self) -> int:
+        return self.decay.size
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mixture) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        used = (name for name in _FIELDS if getattr(self, name).any())
+        return f"Mixture({', '.join(f'{name}={getattr(self, name).tolist()}' for name in used)})"
+
+    def __add__(self, other: Mixture) -> Mixture:
+        return Mixture(*np.hstack([self.__dict__["_table"], other.__dict__["_table"]]))
+
+    def _with(self, **changes: ArrayLike) -> Mixture:
+        return Mixture(**{name: getattr(self, name) for name in _FIELDS} | changes)
+
+    def _scaled(self, variance: float = 1.0, rate: float = 1.0) -> Mixture:
+        """Multiply the variance, and make everything ``rate`` times faster."""
+        return self._with(
+            decay=self.decay * rate,
+            frequency=self.frequency * rate,
+            cosine=self.cosine * (variance * rate),
+            sine=self.sine * (variance * rate),
+        )
+
+    @cached_property
+    def _terms(self) -> Terms:
+        angular = 2 * np.pi * self.frequency
+        return make_terms(self.decay, angular, self.cosine, self.sine, self.integrated)
+
+    @cached_property
+    def coefficients(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """(a, b, c, d) of the autocovariance Σ exp(−cτ) (a cos dτ + b sin dτ), as in celerite2."""
+        if self.integrated.any():
+            raise ValueError("A mixture with integrated terms has no stationary autocovariance.")
+        c, d = self.decay, 2 * np.pi * self.frequency
+        turning = (d / np.hypot(c, d)) ** 2
+        a = (self.cosine * (2 - turning) + self.sine * turning) / (4 * c)
+        return a, (self.sine - self.cosine) * d / (4 * (c**2 + d**2)), c, d
+
+    @property
+    def variance(self) -> float:
+        return float(self.coefficients[0].sum())
+
+    def psd(self, frequency: ArrayLike) -> Floats:
+        """The one-sided power spectral density."""
+        return self._sum(self._term_psds, np.asarray(frequency, float))
+
+    def autocovariance(self, lag: ArrayLike) -> Floats:
+        a, b, c, d = self.coefficients
+
+        def terms(tau: Floats) -> Floats:
+            return np.exp(-c * tau) * (a * np.cos(d * tau) + b * np.sin(d * tau) if d.any() else a)
+
+        return self._sum(terms, np.abs(np.asarray(lag, float)))
+
+    def structure_function(self, lag: ArrayLike) -> Floats:
+        """The mean square difference at a lag, free of cancellation however short it is."""
+        return 2 * self._decline(np.abs(np.asarray(lag, float)))
+
+    def _term_psds(self, frequency: Floats) -> Floats:
+        w, decay, own = 2 * np.pi * frequency, self.decay, 2 * np.pi * self.frequency
+        below = decay**2 + (w - own) ** 2
+        if own.any():
+            driving = self.cosine * (decay**2 + w**2) + self.sine * own**2
+            power = 2 * driving / below / (decay**2 + (w + own) ** 2)
+        else:
+            power = 2 * self.cosine / below
+        if self.integrated.any():
+            with np.errstate(divide="ignore"):
+                power = power / np.where(self.integrated, w**2, 1.0)
+        return power
+
+    def _decline(self, lag: np.ndarray) -> np.ndarray:
+        """k(0) − k(τ), continued to complex τ."""
+        a, b, c, d = self.coefficients
+
+        def terms(tau: np.ndarray) -> np.ndarray:
+            if not d.any() and np.isrealobj(tau):
+                return -a * np.expm1(-c * tau)
+            # At short lags the linear part, cosine τ/2, is taken out so that nothing cancels.
+            short = abs(tau) * np.hypot(c, d) < 0.5
+            result = np.where(short, self.cosine * tau / 2, 0.0)
+            for sign in (1j, -1j):
+                z = -(c + sign * d) * tau
+                small = np.where(short, z, 0.0)
+                series = small**2 * np.polyval(_REMAINDER, small)
+                result = result - (a + sign * b) / 2 * np.where(short, series, np.exp(z) - 1)
+            return result if np.iscomplexobj(tau) else result.real
+
+        return self._sum(terms, lag)
+
+    def _integral_variance(self, length: Floats) -> Floats:
+        """The variance of the integral over an interval, 2∫(length − τ) k(τ) dτ."""
+        a, b, c, d = self.coefficients
+
+        def terms(tau: Floats) -> Floats:
+            z = -(c + 1j * d) * tau
+            short = abs(z) < 0.5
+            small, large = np.where(short, z, 0.0), np.where(short, 1.0, z)
+            ratio = np.where(short, np.polyval(_REMAINDER, small), (np.exp(z) - 1 - z) / large**2)
+            return 2 * tau**2 * ((a + 1j * b) * ratio).real
+
+        return self._sum(terms, length)
+
+    def _sum(self, terms: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
+        flat, out = x.reshape(-1, 1), np.empty(x.size, x.dtype)
+        block = max(1, 2**16 // max(len(self), 1))
+        for start in range(0, x.size, block):
+            out[start : start + block] = terms(flat[start : start + block]).sum(axis=1)
+        return out.reshape(x.shape)
+
+
+_REMAINDER = [1 / math.factorial(n) for n in range(16, 1, -1)]
+
+
+def real_mixture(rates: Floats, variances: Floats) -> Mixture:
+    """A sum of damped random walks."""
+    return Mixture(rates, 2 * rates * variances)

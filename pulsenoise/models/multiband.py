@@ -1,0 +1,110 @@
+"""One realization seen in several bands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from ..engines.schedule import Floats
+from .base import Model, require_model
+from .caching import cached_property
+from .mixture import Mixture
+from .parameters import LEVEL, Number, Spec, Value, Visitor, parameter
+from .recipe import Recipe, Trend
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band(Value):
+    """A band sees offset + scale × x(t − lag): a positive lag means that it follows."""
+
+    scale: float = parameter(Spec(), 1.0)
+    lag: Number = parameter(Spec(time=1), 0.0)
+    offset: Number = parameter(LEVEL, 0.0)
+
+    def _validate(self) -> None:
+        if not self.scale:
+            raise ValueError("scale=0 leaves no signal in the band; leave the band out instead.")
+
+
+class _Bands(Mapping[str, Band]):
+    """A read-only dictionary that, unlike a mapping proxy, can be pickled."""
+
+    def __init__(self, bands: Mapping[str, Band]) -> None:
+        self._bands = dict(sorted(bands.items()))
+
+    def __getitem__(self, name: str) -> Band:
+        return self._bands[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._bands)
+
+    def __len__(self) -> int:
+        return len(self._bands)
+
+    def __repr__(self) -> str:
+        return repr(self._bands)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Multiband(Model):
+    """One realization of ``model``, seen in each band at that band's own timestamps.
+
+    The times must come with a ``band`` for each point. The spectrum and moments that this model
+    reports are those of the underlying signal. A band's parameters are named ``"g.lag"`` and so on.
+
+    Parameters
+    ----------
+    model : Model
+    bands : dict of str to Band
+    """
+
+    model: Model
+    bands: Mapping[str, Band]
+
+    def _validate(self) -> None:
+        require_model(self.model, "Multiband")
+        bands = self.bands
+        if not (isinstance(bands, Mapping) and bands and all(map(_is_band, bands.values()))):
+            raise TypeError(f"bands={bands!r:.80} must be like {{'g': Band(), 'r': Band(lag=2)}}.")
+        self.__dict__["bands"] = _Bands({str(name): band for name, band in bands.items()})
+
+    def _map(self, visit: Visitor, prefix: str = "") -> Self:
+        model = self.model._map(visit, prefix)
+        bands = {name: band._map(visit, f"{prefix}{name}.") for name, band in self.bands.items()}
+        same = model is self.model and all(bands[name] is self.bands[name] for name in bands)
+        return self if same else type(self)(model, bands)
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return self.model._mixture
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        return self.model._recipe
+
+    @property
+    def _trend(self) -> Trend:
+        return self.model._trend
+
+    def _cumulant(self, order: int) -> float:
+        return self.model._cumulant(order)
+
+    def _psd(self, frequency: Floats) -> Floats:
+        return self.model._psd(frequency)
+
+    def _autocovariance(self, lag: Floats) -> Floats:
+        return self.model._autocovariance(lag)
+
+    def _structure_function(self, lag: Floats) -> Floats:
+        return self.model._structure_function(lag)
+
+    def _second_order(self) -> Model:
+        return Multiband(self.model._second_order(), self.bands)
+
+    def _default_free(self) -> tuple[str, ...]:
+        return self.model._default_free()
+
+
+def _is_band(value: object) -> bool:
+    return isinstance(value, Band)

@@ -1,0 +1,125 @@
+"""Read a model from text. The text is parsed, never evaluated."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+from typing import Any
+
+from .base import Model, Sum
+from .bending import BendingPowerLaw
+from .custom import CustomSpectrum
+from .distributions import PowerLawDecay, UniformDecay
+from .integrated import Integrated
+from .lognormal import LogNormal
+from .lorentzians import QPO, DampedRandomWalk, Sinusoid
+from .mixture import Mixture
+from .multiband import Band, Multiband
+from .parameters import unit_of
+from .power_law import PowerLaw
+from .pulse_noise import PulseNoise
+
+MAX_LENGTH = 200_000
+
+_MODELS = (
+    PowerLaw,
+    DampedRandomWalk,
+    BendingPowerLaw,
+    PulseNoise,
+    QPO,
+    CustomSpectrum,
+    Sinusoid,
+    LogNormal,
+    Integrated,
+    Multiband,
+)
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (*_MODELS, Sum, Band, Mixture, PowerLawDecay, UniformDecay)
+}
+_EXAMPLE = "PowerLaw(alpha=1.5, f_min=1e-4, f_max=10)"
+
+
+def parse_model(text: str) -> Model:
+    """Build a model from its ``repr``, as found in ``attrs["model"]`` or given to ``--model``.
+
+    Only model names, ``scipy.stats`` distributions, literals, ``+`` between models, and units
+    (``"100 d"`` or ``100*u.day``) are understood.
+
+    Examples
+    --------
+    >>> parse_model("DampedRandomWalk(tau='100 d', sigma=0.2)").tau
+    <Quantity 100. d>
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"model={text!r:.80} is not text; give something like {_EXAMPLE!r}.")
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"model has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+    try:
+        model = _build(ast.parse(text.strip(), mode="eval").body)
+    except (SyntaxError, RecursionError, MemoryError):
+        mend = "pass the model object itself" if "<" in text else f"write it like {_EXAMPLE}"
+        raise ValueError(f"model={text!r:.200} cannot be read; {mend}.") from None
+    if not isinstance(model, Model):
+        raise ValueError(f"model={text!r:.200} is not a model; write it like {_EXAMPLE}.")
+    return model
+
+
+def _build(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() | str() | None as value):
+            return value
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_build(item) for item in items]
+        case ast.Dict(keys=keys, values=values) if all(isinstance(k, ast.Constant) for k in keys):
+            return {_build(k): _build(v) for k, v in zip(keys, values, strict=True) if k}
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return _number(operand) * (-1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(left=left, op=ast.Add(), right=right):
+            return Sum(_build(left), _build(right))
+        case ast.BinOp(left=left, op=ast.Mult(), right=right):
+            return _number(left) * _number(right)
+        case ast.BinOp(left=left, op=ast.Div(), right=right):
+            divisor = _number(right)
+            if divisor != 0:
+                return _number(left) / divisor
+        case ast.Call(func=function, args=arguments, keywords=named) if all(k.arg for k in named):
+            make = _constructor(ast.unparse(function))
+            values = [_build(argument) for argument in arguments]
+            options = {str(keyword.arg): _build(keyword.value) for keyword in named}
+            try:
+                inspect.signature(make).bind(*values, **options)
+            except TypeError as error:
+                names = ", ".join(inspect.signature(make).parameters)
+                raise ValueError(f"{ast.unparse(function)}: {error}; it takes {names}.") from None
+            return make(*values, **options)
+    raise ValueError(
+        f"model: {ast.unparse(node)!r:.80} is not understood; use only model names, numbers and "
+        f"strings, as in {_EXAMPLE}."
+    )
+
+
+def _number(node: ast.expr) -> Any:
+    match node:
+        case ast.Attribute(value=ast.Name(id="u"), attr=name):
+            return unit_of(name)
+        case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
+            return value
+        case ast.UnaryOp() | ast.BinOp(op=ast.Mult() | ast.Div()):
+            return _build(node)
+    raise ValueError(f"model: {ast.unparse(node)!r:.80} is not a finite number.")
+
+
+def _constructor(name: str) -> Any:
+    owner, _, short = name.rpartition(".")
+    if owner in ("", "pn", "pulsenoise") and short in _CLASSES:
+        return _CLASSES[short]
+    if owner in ("scipy.stats", "stats"):
+        import scipy.stats
+
+        family = getattr(scipy.stats, short, None)
+        if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
+            return family
+    raise ValueError(
+        f"model: {name!r:.80} is not a model or a scipy.stats distribution; choose from "
+        f"{', '.join(kind.__name__ for kind in _MODELS)}."
+    )

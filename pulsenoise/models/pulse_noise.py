@@ -1,0 +1,110 @@
+"""The process of Milotti (2005), in the paper's own terms."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engines.pulses import Train
+from ..engines.quantiles import atoms
+from ..engines.schedule import Floats
+from .base import Model
+from .caching import cached_property
+from .distributions import Distribution, PowerLawDecay, UniformDecay, is_distribution
+from .mixture import Mixture
+from .parameters import RATE, Number, Spec, parameter
+from .quadrature import compress
+from .recipe import Recipe, Shot, Trend
+
+N_DECAY = 20.0
+ANALYSIS_TOLERANCE = 1e-5
+"""Pulses have the exact spectrum, so the mixture that stands for them in analysis is close too."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseNoise(Model):
+    """x(t) = Σ Aₖ exp(−λₖ (t − tₖ)), with pulses arriving at random. The mean is included.
+
+    Parameters
+    ----------
+    rate : float or Quantity
+        Pulses per time unit, the paper's n.
+    decay : float, Quantity, UniformDecay, PowerLawDecay or frozen scipy.stats distribution
+        The decay rate λ, per time unit.
+    amplitude : float, Quantity or frozen scipy.stats distribution
+        The height A of a pulse.
+    n_decay : float
+        A pulse older than ``n_decay``/λ may be forgotten, which lowers the mean by at most
+        exp(−n_decay) of itself. The closed forms describe the process that forgets nothing.
+
+    Examples
+    --------
+    >>> model = PulseNoise(rate=10, decay=UniformDecay(1e-4, 1))
+    >>> round(model.mean, 2), round(model.skewness, 4)
+    (92.11, 0.0982)
+    """
+
+    rate: Number = parameter(RATE)
+    decay: Any = parameter(RATE)
+    amplitude: Any = parameter(Spec(signal=1, role="amplitude"), 1.0)
+    n_decay: float = parameter(Spec(low=0, high=700, positive=True, role="setting"), N_DECAY)
+
+    def _checked(self, name: str, value: Any, spec: Spec) -> Any:
+        if name == "decay" and isinstance(value, UniformDecay | PowerLawDecay):
+            return value
+        if name in ("decay", "amplitude") and is_distribution(value):
+            return value if getattr(value, "_name", "") == name else Distribution(value, name)
+        return super()._checked(name, value, spec)
+
+    def _validate(self) -> None:
+        if isinstance(self.decay, Distribution):
+            self.decay._cells()
+        if isinstance(self.amplitude, Distribution) and not math.isfinite(self._moment(2)):
+            raise ValueError(
+                f"amplitude={self.amplitude} has no finite variance; use a distribution that does."
+            )
+
+    def _moment(self, order: int) -> float:
+        if isinstance(self.amplitude, Distribution):
+            return float(self.amplitude.moment(order))
+        return self.amplitude**order
+
+    @cached_property
+    def _rule(self) -> tuple[Floats, Floats]:
+        """Decay rates and their probabilities."""
+        if isinstance(self.decay, float):
+            return np.array([self.decay]), np.ones(1)
+        return self.decay._rule()
+
+    def _cumulant(self, order: int) -> float:
+        """Campbell's theorem: κₘ = n ⟨Aᵐ⟩ ⟨1/λ⟩ / m."""
+        rates, probability = self._rule
+        return self.rate * self._moment(order) * float(probability @ (1 / rates)) / order
+
+    @cached_property
+    def _exact(self) -> Mixture:
+        return Mixture(self._rule[0], self.rate * self._moment(2) * self._rule[1])
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return compress(self._exact, ANALYSIS_TOLERANCE) if len(self._exact) > 1 else self._exact
+
+    @property
+    def _trend(self) -> Trend:
+        return Trend(self._cumulant(1))
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        one = np.ones(1)
+        fixed_decay, fixed_height = (isinstance(v, float) for v in (self.decay, self.amplitude))
+        decay = atoms(np.log2([self.decay]), one) if fixed_decay else self.decay._cells()
+        amplitude = atoms(one * self.amplitude, one) if fixed_height else self.amplitude._values
+        train = Train(self.rate, decay, amplitude, self.n_decay)
+        return Recipe(shots=(Shot(train, self._cumulant(1)),))
+
+    def _default_free(self) -> tuple[str, ...]:
+        shape = {float: ("decay",), PowerLawDecay: ("decay.beta",)}.get(type(self.decay), ())
+        return ("rate", *shape)

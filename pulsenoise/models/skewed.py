@@ -1,0 +1,40 @@
+"""Models that are Gaussian at ``skewness=0``, and otherwise made of equal pulses."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engines.pulses import Train
+from ..engines.quantiles import Cells, atoms
+from .base import Model
+from .caching import cached_property
+from .pulse_noise import N_DECAY
+from .recipe import Recipe, Shot
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Skewable(Model):
+    """With m = n⟨1/λ⟩ pulses of height A, the variance is mA²/2 and the skewness √(8/9m)."""
+
+    def _cells(self) -> Cells:
+        """log₂ of the pulses' decay rates."""
+        raise NotImplementedError
+
+    def _cumulant(self, order: int) -> float:
+        shape = {2: 1.0, 3: self.skewness, 4: 9 / 8 * self.skewness**2}
+        return self.mean if order == 1 else shape[order] * self.__dict__["sigma"] ** order
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        sigma = self.__dict__["sigma"]
+        if not self.skewness or not sigma:
+            return Recipe(self._mixture)
+        height = 1.5 * self.skewness * sigma
+        rate = self._exact.cosine.sum() / height**2
+        if not math.isfinite(rate):
+            raise ValueError(f"skewness={self.skewness} is too small for pulses; give skewness=0.")
+        train = Train(rate, self._cells(), atoms(np.array([height]), np.ones(1)), N_DECAY)
+        return Recipe(shots=(Shot(train, 2 * sigma**2 / height),))

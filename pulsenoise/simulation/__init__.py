@@ -1,0 +1,8 @@
+"""Models and timestamps in, labelled realizations out."""
+
+from .catalog import simulate_catalog
+from .ensemble import simulate
+from .pulse_table import draw_pulses, superpose
+from .streams import Stream, stream
+
+__all__ = ["Stream", "draw_pulses", "simulate", "simulate_catalog", "stream", "superpose"]

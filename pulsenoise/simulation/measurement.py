@@ -1,0 +1,161 @@
+"""What the instrument adds to a signal: Gaussian errors, or Poisson counts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..engines.gaussian import add_white_noise
+from ..engines.schedule import Floats, Schedule
+from ..engines.seeding import Seed
+from ..models.parameters import is_quantity, unit_of
+from ..series import Sampling
+from .parts import Identities
+
+_MAX_COUNTS = 1e15
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """No noise at all; the base of the others. ``names`` are the variables that `observe` gives."""
+
+    names: ClassVar[tuple[str, ...]] = ("signal",)
+
+    def observe(
+        self, truth: Floats, schedule: Schedule, seed: Seed, which: Identities
+    ) -> dict[str, np.ndarray]:
+        return {"signal": truth}
+
+
+@dataclass(frozen=True)
+class FixedErrors(Instrument):
+    error: Floats
+    """(1, observations)."""
+
+    names = ("signal", "truth")
+
+    def observe(
+        self, truth: Floats, schedule: Schedule, seed: Seed, which: Identities
+    ) -> dict[str, np.ndarray]:
+        key = seed.child("errors").key()
+        return {"signal": add_white_noise(truth, self.error, schedule, key, which), "truth": truth}
+
+
+@dataclass(frozen=True)
+class ErrorFunction(Instrument):
+    function: Callable[[Any], Any]
+    unit: str | None
+
+    names = ("signal", "truth", "error")
+
+    def observe(
+        self, truth: Floats, schedule: Schedule, seed: Seed, which: Identities
+    ) -> dict[str, np.ndarray]:
+        # One curve at a time: a function that looks at a whole curve must not see its neighbours.
+        error = np.array([self._errors(curve) for curve in truth])
+        return FixedErrors(error).observe(truth, schedule, seed, which) | {"error": error}
+
+    def _errors(self, curve: Floats) -> Floats:
+        error = self.function(curve.copy())
+        if is_quantity(error):
+            error = error.to_value(self.unit or "")
+        if np.shape(error) not in ((), curve.shape):
+            raise ValueError(
+                f"error returned shape {np.shape(error)} for {curve.size} points; return one value "
+                "for each."
+            )
+        error = np.broadcast_to(np.asarray(error, float), curve.shape)
+        bad = ~(np.isfinite(error) & (error >= 0))
+        if bad.any():
+            raise ValueError(
+                f"error returned {error[bad][0]} for a signal of {curve[bad][0]:g}; return finite "
+                "values of 0 or more (LogNormal keeps a signal positive)."
+            )
+        return error
+
+
+@dataclass(frozen=True)
+class PhotonCounter(Instrument):
+    """Counts from a rate. The signal is the net rate, and its error the true scatter."""
+
+    exposure: Floats
+    """The counts in each exposure at unit rate."""
+    background: Floats
+
+    names = ("signal", "truth", "error", "counts")
+
+    def observe(
+        self, truth: Floats, schedule: Schedule, seed: Seed, which: Identities
+    ) -> dict[str, np.ndarray]:
+        if truth.min(initial=0) < 0:
+            raise ValueError(
+                f"The count rate fell to {truth.min():.3g}, below zero; wrap the model in "
+                "LogNormal, which keeps its mean, variance and spectrum but stays positive."
+            )
+        expected = (truth + self.background) * self.exposure
+        if expected.max(initial=0) > _MAX_COUNTS:
+            raise ValueError(
+                f"An exposure holds {expected.max():.1e} counts; the limit is {_MAX_COUNTS:.0e}. "
+                "Check the units, or use error= instead."
+            )
+        counts, order = np.empty(truth.shape, np.int64), schedule.row[~schedule.opens]
+        for curve, identity in enumerate(which[:, 0]):
+            generator = seed.child(f"counts {identity}").generator()
+            counts[curve, order] = generator.poisson(expected[curve, order])
+        return {
+            "signal": counts / self.exposure - self.background,
+            "truth": truth,
+            "error": np.sqrt(expected) / self.exposure,
+            "counts": counts,
+        }
+
+
+def choose_instrument(sampling: Sampling, error: Any, counts: bool, background: Any) -> Instrument:
+    if not isinstance(counts, bool | np.bool_):
+        raise TypeError(f"counts={counts!r:.60} must be True or False; the model gives the rate.")
+    if counts:
+        if error is not None:
+            raise ValueError("counts=True makes its own errors; leave out error=.")
+        return _photon_counter(sampling, 0.0 if background is None else background)
+    if background is not None:
+        raise ValueError("background= is a count rate; give counts=True with it.")
+    if callable(error):
+        return ErrorFunction(error, sampling.signal_unit)
+    if sampling.error is None or not sampling.error.any():
+        return Instrument()
+    if sampling.error.ndim > 1:
+        raise ValueError(
+            "error differs between the curves in times; select one curve, or give error= as one "
+            "value for each time or as a function of the signal."
+        )
+    return FixedErrors(np.array(sampling.error)[None])
+
+
+def _photon_counter(sampling: Sampling, background: Any) -> PhotonCounter:
+    exposure, rate_unit = sampling.exposure, sampling.signal_unit
+    if exposure is None or not exposure.all():
+        raise ValueError(
+            "counts=True needs an exposure above zero for every point; give exposure=."
+        )
+    if rate_unit is not None and sampling.timeline.unit is not None:
+        product = unit_of(rate_unit) * unit_of(sampling.timeline.unit)
+        events = [name for name in ("", "ct", "ph", "electron") if product.is_equivalent(name)]
+        if not events:
+            raise ValueError(f"counts=True needs a signal in counts per time, not '{rate_unit}'.")
+        exposure = exposure * product.to(events[0])
+    if is_quantity(background):
+        if rate_unit is None:
+            raise ValueError("background has a unit but the model does not; give it as a number.")
+        background = background.to_value(rate_unit)
+    background = np.asarray(background, float)
+    if background.shape not in ((), exposure.shape):
+        raise ValueError(
+            f"background has shape {background.shape}; give one rate, or one for each of the "
+            f"{exposure.size} points."
+        )
+    if not (np.isfinite(background) & (background >= 0)).all():
+        raise ValueError("background must be finite and 0 or more.")
+    return PhotonCounter(exposure, background)

@@ -1,0 +1,198 @@
+"""Samplers for the three kinds of random part in a model's recipe."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engines import gaussian, pulses
+from ..engines.factor import Factor, exposure_slots
+from ..engines.schedule import Floats, Schedule, make_schedule
+from ..engines.seeding import Seed
+from ..engines.threads import map_blocks
+from ..models import Mixture
+from ..models.recipe import Exponential, Shot
+from .layout import Layout
+
+Identities: TypeAlias = NDArray[np.uint64]
+
+# Past these the filter's storage, or its state, costs more than stepping each term.
+_MAX_FACTORED_VALUES = 4e6
+_MAX_FACTORED_OVERLAP = 16
+
+LOGNORMAL_EXPOSURE_ERROR = 2e-3
+_MAX_PIECES = 1024
+
+
+@dataclass
+class Carry:
+    """What one part of a stream takes from one call to the next."""
+
+    memory: Any = None
+    after: float = -np.inf
+
+
+class Part(Protocol):
+    cost: float
+    """Roughly the nanoseconds that one curve takes."""
+
+    def draw(self, identities: Identities) -> Floats: ...
+
+
+class GaussianPart:
+    """``tables`` overrides the mixture with one table of terms for each series."""
+
+    def __init__(
+        self,
+        mixture: Mixture,
+        schedule: Schedule,
+        seed: Seed,
+        *,
+        ensemble: bool = False,
+        tables: Floats | None = None,
+        carry: Carry | None = None,
+    ) -> None:
+        self._schedule, self._key, self._carry = schedule, seed.key(), carry
+        self._tables = mixture._terms.table[None] if tables is None else tables
+        # The choice looks at the model and the times only, never at the number of realizations.
+        self.factor = _factor(mixture, schedule) if ensemble else None
+        stepping = 5.0 * schedule.time.size * self._tables.shape[-1]
+        self.cost = stepping if self.factor is None else self.factor.cost / 2
+
+    def draw(self, identities: Identities, out: Floats | None = None) -> Floats:
+        if self.factor is not None:
+            if out is None:
+                out = np.empty((len(identities), self._schedule.size))
+            self.factor.draw(self._key, identities.ravel(), out)
+            return out
+        carry = self._carry or Carry()
+        if carry.memory is None:
+            carry.memory = gaussian.new_memory(self._tables)
+        carry.after = self._schedule.time[-1]
+        return gaussian.sample(self._tables, self._schedule, self._key, identities, carry.memory)
+
+
+def _factor(mixture: Mixture, schedule: Schedule) -> Factor | None:
+    if schedule.time.size * len(mixture) > _MAX_FACTORED_VALUES:
+        return None
+    overlap = exposure_slots(schedule)[0]
+    if overlap > _MAX_FACTORED_OVERLAP:
+        return None
+    factor = Factor(mixture._terms, schedule, np.zeros(schedule.size))
+    # An exposure that others determine (a whole and its halves) is exact only when stepped.
+    return None if overlap > 1 and not factor.deviation.all() else factor
+
+
+class PulsePart:
+    """Pulses, mean included. With ``split``, a long series is a sum of thinner trains on threads."""
+
+    def __init__(
+        self, shot: Shot, layout: Layout, seed: Seed, *, split: bool, carry: Carry | None
+    ) -> None:
+        self._schedule, self._seed, self._carry = layout.schedule, seed, carry
+        self._source = pulses.make_source(shot.train)
+        self.pulses = pulses.expected_pulses(self._source, layout.schedule)
+        edges = layout.schedule.time.size
+        self.cost = 25 * self.pulses + edges * (20.0 + 3 * len(self._source.bands.rates))
+        self._trains = 1
+        if split and 2e5 < self.pulses < np.inf:
+            most = min(max(8, self.pulses / 2e7), 256, 3e7 / edges + 2, self.pulses / edges / 4)
+            self._trains = max(1, int(most))
+            thin = shot.train._replace(rate=shot.train.rate / self._trains)
+            self._source = pulses.make_source(thin)
+
+    def draw(self, identities: Identities) -> Floats:
+        def work(block: slice) -> Floats:
+            key = self._seed.child(block.start).key()
+            return pulses.sample(self._source, self._schedule, key, identities, memory)
+
+        memory = None
+        if self._carry is not None:
+            memory = self._carry.memory = self._carry.memory or pulses.new_memory(self._source)
+        first, *others = map_blocks(work, self._trains, 1, "pulses")
+        for other in others:
+            first += other
+        return first
+
+
+class ExponentialPart:
+    """A log-normal process. Exposures are cut into pieces, each an exact average of the logarithm.
+
+    A piece's flux is exp(average), scaled so that its mean is exact. What this leaves out is the
+    second-order effect of variations inside a piece.
+    """
+
+    def __init__(
+        self, part: Exponential, layout: Layout, seed: Seed, *, ensemble: bool, carry: Carry | None
+    ) -> None:
+        self._mean, self._pieces = part.mean, None
+        self._variance: Floats | float = part.log.variance
+        schedule = layout.schedule
+        if layout.exposure is not None and schedule.has_exposures:
+            schedule = self._divide(part.log, layout, layout.exposure, carry)
+        self._log = GaussianPart(part.log, schedule, seed, ensemble=ensemble, carry=carry)
+        self.cost = self._log.cost + 10 * schedule.size
+
+    def _divide(
+        self, log: Mixture, layout: Layout, exposure: Floats, carry: Carry | None
+    ) -> Schedule:
+        lengths, kind = np.unique(exposure, return_inverse=True)
+        counts = np.array([_piece_count(log, _round_up(length)) for length in lengths])
+        short = lengths / counts
+        with np.errstate(invalid="ignore"):
+            variance = np.where(short > 0, log._integral_variance(short) / short**2, log.variance)
+        self._pieces = pieces = counts[kind]
+        row, first = np.repeat(np.arange(pieces.size), pieces), np.cumsum(pieces) - pieces
+        place = (np.arange(row.size) - first[row] + 0.5) / pieces[row] - 0.5
+        self._variance = variance[kind][row]
+        schedule = make_schedule(
+            layout.times[row] + place * exposure[row],
+            short[kind][row],
+            starts=None if layout.starts is None else first[layout.starts],
+            origin=np.broadcast_to(layout.origin, exposure.shape)[row],
+            after=carry.after if carry else -np.inf,
+        )
+        schedule.step[0] = max(schedule.step[0], 0.0)
+        return schedule
+
+    def draw(self, identities: Identities) -> Floats:
+        flux = self._mean * np.expm1(self._log.draw(identities) - self._variance / 2)
+        if self._pieces is None:
+            return flux
+        return np.add.reduceat(flux, np.cumsum(self._pieces) - self._pieces, axis=1) / self._pieces
+
+
+def _round_up(length: float) -> float:
+    return 2 ** (math.ceil(2 * math.log2(length)) / 2) if length else 0.0
+
+
+@lru_cache(maxsize=256)
+def _piece_count(log: Mixture, length: float) -> int:
+    """The fewest pieces that give the variance of an exposure's flux to within the stated error."""
+    if not length:
+        return 1
+    lag = length * np.union1d(np.geomspace(1e-9, 1, 2000), np.linspace(0, 1, 4 * _MAX_PIECES))
+    covariance, weight = log.autocovariance(lag), 2 * (length - lag) / length**2
+    excess = np.trapezoid(weight * (np.expm1(covariance) - covariance), lag)
+    variance = excess + float(log._integral_variance(np.array(length))) / length**2
+    count = 1
+    while count <= _MAX_PIECES:
+        apart, piece = np.arange(count), length / count
+        swept = log._integral_variance(abs(np.arange(-1.0, count + 1)) * piece)
+        between = np.diff(swept, 2) / (2 * piece**2)
+        pairs = np.where(apart, 2.0, 1.0) * (count - apart) / count**2
+        if (
+            abs(pairs @ (np.expm1(between) - between) - excess)
+            <= LOGNORMAL_EXPOSURE_ERROR * variance
+        ):
+            return count
+        count *= 2
+    raise ValueError(
+        f"A LogNormal that varies so fast cannot be averaged over an exposure of about {length:.3g} "
+        f"in {_MAX_PIECES} pieces; lower f_max or sigma, or shorten the exposure."
+    )

@@ -1,0 +1,115 @@
+"""Noise-free signals: a model's random parts and its trend, seen through each band."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..engines.lanes import WIDTH
+from ..engines.schedule import Floats
+from ..engines.seeding import Seed
+from ..engines.threads import block_size
+from .layout import Layout
+from .parts import Carry, ExponentialPart, GaussianPart, Identities, Part, PulsePart
+
+MAX_PULSES = 2e10
+
+
+def identities(first: int, stop: int) -> Identities:
+    """The random streams of realizations first to stop − 1 of one series."""
+    return np.arange(first, stop, dtype=np.uint64)[:, None]
+
+
+class Sampler:
+    """Prepare once, then `draw` any realizations from any thread.
+
+    Parameters
+    ----------
+    ensemble
+        Whether many realizations share these times, so that factoring the covariance pays.
+    tables
+        A table of Gaussian terms for each series, in place of the model's.
+    carries, start
+        For a stream: each part's state, which `draw` advances, and the time of its first edge.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        seed: Seed,
+        *,
+        ensemble: bool = False,
+        tables: Floats | None = None,
+        carries: dict[str, Carry] | None = None,
+        start: float | None = None,
+    ) -> None:
+        def carry(name: str) -> Carry | None:
+            return None if carries is None else carries.setdefault(name, Carry())
+
+        recipe, self._layout = layout.model._recipe, layout
+        self._gaussian: GaussianPart | None = None
+        self._others: list[Part] = []
+        self._level = layout.trend(start)
+        self.pulses, self.cost = 0.0, 2.0 * layout.schedule.size
+        if not layout.schedule.size:
+            return
+        if len(recipe.gaussian) or tables is not None:
+            self._gaussian = GaussianPart(
+                recipe.gaussian,
+                layout.schedule,
+                seed.child("gaussian"),
+                ensemble=ensemble,
+                tables=tables,
+                carry=carry("gaussian"),
+            )
+            self.cost += self._gaussian.cost
+        split = not ensemble and carries is None and layout.starts is None
+        for i, shot in enumerate(recipe.shots):
+            name = f"pulses {i}"
+            train = PulsePart(shot, layout, seed.child(name), split=split, carry=carry(name))
+            self._others.append(train)
+            self._level = self._level - layout.trend(start, shot.trend)
+            self.pulses += train.pulses
+        for i, part in enumerate(recipe.exponentials):
+            name = f"exponential {i}"
+            self._others.append(
+                ExponentialPart(
+                    part, layout, seed.child(name), ensemble=ensemble, carry=carry(name)
+                )
+            )
+        self.cost += sum(part.cost for part in self._others)
+
+    @property
+    def block(self) -> int:
+        """How many realizations to hand to a thread at once."""
+        factored = self._gaussian is not None and self._gaussian.factor is not None
+        return block_size(self.cost, 2e6, WIDTH if factored else 1)
+
+    def require_feasible(self, repeats: float) -> None:
+        """Refuse work that would take hours."""
+        if not self.pulses * repeats <= MAX_PULSES:
+            raise ValueError(
+                f"This would draw about {self.pulses * repeats:.1e} pulses; the limit is "
+                f"{MAX_PULSES:.0e}. So many pulses are as good as Gaussian: use PowerLaw or "
+                "DampedRandomWalk with skewness=0. Or lower the rate, f_max or the number of "
+                "realizations, or raise the skewness."
+            )
+
+    def draw(self, which: Identities, out: Floats | None = None) -> Floats:
+        """Return (curves, observations), in ``out`` if that is given."""
+        if self._gaussian is not None:
+            signal = self._gaussian.draw(which, out)
+        elif self._others:
+            signal = self._others[0].draw(which)
+        else:
+            signal = np.zeros((len(which), self._layout.schedule.size))
+        for part in self._others[self._gaussian is None :]:
+            signal += part.draw(which)
+        if isinstance(self._level, np.ndarray) or self._level:
+            signal += self._level
+        if isinstance(self._layout.scale, np.ndarray):
+            signal *= self._layout.scale
+            signal += self._layout.offset
+        if out is None or signal is out:
+            return signal
+        out[...] = signal
+        return out

@@ -1,0 +1,84 @@
+"""Exact power-law and coloured noise at any timestamps."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import accessor as _accessor  # noqa: F401  (registers ds.pulsenoise)
+from ._version import __version__
+from .models import (
+    QPO,
+    Band,
+    BendingPowerLaw,
+    CustomSpectrum,
+    DampedRandomWalk,
+    Integrated,
+    LogNormal,
+    Mixture,
+    Model,
+    Multiband,
+    PowerLaw,
+    PowerLawDecay,
+    PulseNoise,
+    Sinusoid,
+    Sum,
+    UniformDecay,
+    parse_model,
+)
+from .series import PulsenoiseWarning, as_dataset, drop_flagged, select, to_timeseries
+from .simulation import Stream, draw_pulses, simulate, simulate_catalog, stream, superpose
+
+if TYPE_CHECKING:
+    from . import analysis, cadence, plot
+    from .io import read, write
+
+__all__ = [
+    "QPO",
+    "Band",
+    "BendingPowerLaw",
+    "CustomSpectrum",
+    "DampedRandomWalk",
+    "Integrated",
+    "LogNormal",
+    "Mixture",
+    "Model",
+    "Multiband",
+    "PowerLaw",
+    "PowerLawDecay",
+    "PulseNoise",
+    "PulsenoiseWarning",
+    "Sinusoid",
+    "Stream",
+    "Sum",
+    "UniformDecay",
+    "__version__",
+    "analysis",
+    "as_dataset",
+    "cadence",
+    "draw_pulses",
+    "drop_flagged",
+    "parse_model",
+    "plot",
+    "read",
+    "select",
+    "simulate",
+    "simulate_catalog",
+    "stream",
+    "superpose",
+    "to_timeseries",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These wait until they are used, to keep the import short.
+    if name in ("analysis", "cadence", "plot"):
+        return importlib.import_module(f".{name}", __name__)
+    if name in ("read", "write"):
+        return getattr(importlib.import_module(".io", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

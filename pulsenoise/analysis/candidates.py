@@ -1,0 +1,94 @@
+"""The highest peaks of a period search, and how they are related."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..engines.schedule import Floats
+from .objective import Objective
+from .optimiser import Point, descend
+from .periodogram import window_power
+from .scanners import Scanner
+
+N_CANDIDATES = 5
+SIGNIFICANT = 0.05
+NEAR_TIE = 6.0
+"""A difference in χ² below this is a likelihood ratio below 20."""
+
+_HARMONICS = {2.0: "half", 3.0: "a third of", 1 / 2: "twice", 1 / 3: "three times"}
+
+
+def find_peaks(
+    scanner: Scanner, white: Floats, statistic: Floats, span: float
+) -> tuple[Floats, Floats]:
+    """The frequencies and heights of the highest distinct peaks, located between grid points."""
+    grid = scanner.frequency
+    padded = np.pad(statistic, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((statistic >= padded[:-2]) & (statistic >= padded[2:]))
+    frequency = grid[tops[np.argsort(-statistic[tops], kind="stable")[: 6 * N_CANDIDATES]]]
+    width = grid[1] - grid[0]
+    for _ in range(2):
+        trials = np.clip(frequency[:, None] + width * np.linspace(-1, 1, 15), grid[0], grid[-1])
+        heights = scanner.at(trials.ravel())(white).reshape(trials.shape)
+        frequency = trials[np.arange(len(trials)), heights.argmax(axis=1)]
+        height, width = heights.max(axis=1), width / 7
+    kept: list[int] = []
+    for index in np.argsort(-height, kind="stable"):
+        if all(abs(frequency[index] - frequency[other]) > 1 / span for other in kept):
+            kept.append(int(index))
+    return frequency[kept[:N_CANDIDATES]], height[kept[:N_CANDIDATES]]
+
+
+def rank(table: pd.DataFrame, objective: Objective, null: Point, n_terms: int) -> pd.DataFrame:
+    """Settle near ties where that can be done, and say how each peak relates to the best.
+
+    A strong signal inflates the fitted null, under which its aliases explain about as much as it
+    does. Refitting the null together with each sinusoid tells them apart far better.
+    """
+    chi2 = table["delta_chi2"].to_numpy()
+    tied, ratio = chi2 > chi2[0] - NEAR_TIE, np.full(len(table), np.nan)
+    best = 0
+    if tied.sum() > 1 and table["false_alarm_probability"][0] <= SIGNIFICANT:
+        for i in np.flatnonzero(tied):
+            ratio[i] = 2 * (null.cost - _refit(objective, null, table["frequency"][i], n_terms))
+        if np.nanmax(ratio) > ratio[0] + NEAR_TIE:
+            best = int(np.nanargmax(ratio))
+        tied &= ratio > ratio[best] - NEAR_TIE
+    tied[best] = False
+    times = objective.sampling.timeline.offsets
+    relations = [_relation(table["frequency"][best], other, times) for other in table["frequency"]]
+    relations[best] = "best"
+    table = table.assign(likelihood_ratio=ratio, relation=relations, near_tie=tied)
+    table.insert(0, "period", 1 / table["frequency"])
+    return table.iloc[np.argsort(np.arange(len(table)) != best, kind="stable")].reset_index(
+        drop=True
+    )
+
+
+def _refit(objective: Objective, null: Point, frequency: float, n_terms: int) -> float:
+    """The least cost with a sinusoid near the frequency."""
+    x, width = null.x, 0.2 / (n_terms * objective.scales.baseline)
+    for _ in range(2):
+        x = descend(objective.with_sinusoid(frequency, n_terms), x, objective.box).x
+        trials = frequency + width * np.linspace(-1, 1, 11)
+        costs = [objective.with_sinusoid(trial, n_terms)(x) for trial in trials]
+        frequency, width = trials[np.argmin(costs)], width / 5
+    return min(costs)
+
+
+def _relation(best: float, other: float, times: Floats) -> str:
+    span = float(np.ptp(times))
+    for ratio, words in _HARMONICS.items():
+        if abs(other - ratio * best) < 0.5 / span:
+            return f"harmonic: {words} the best period"
+    if abs(other - best) < 5 / span:
+        return "side lobe"
+    # Random times give a window of about 1/N.
+    threshold = max(0.1, 8 / times.size)
+    for shift in (abs(other - best), other + best):
+        nearby = shift + np.linspace(-0.3, 0.3, 7) / span
+        window = window_power(times, nearby)
+        if window.max() > threshold:
+            return f"alias: window peak at frequency {nearby[window.argmax()]:.4g}"
+    return "unrelated"

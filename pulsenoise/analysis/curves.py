@@ -1,0 +1,146 @@
+"""Between labelled light curves and plain (curves, time) arrays, in memory or lazily."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..engines.schedule import Floats
+from ..engines.threads import serial
+from ..series import LightCurves, Sampling, as_dataset, as_light_curves, as_sampling
+from ..series.labels import time_coordinate
+from ..series.names import time_rank
+from ..series.table import is_table
+
+CurveFunction = Callable[[Floats, "Floats | None"], Floats]
+
+
+def map_curves(function: CurveFunction, curves: LightCurves, dim: str, size: int) -> xr.DataArray:
+    """Apply ``function(signal, error)``, from (curves, time) to (curves, size), over all curves.
+
+    Curves that share their errors go in together, and the others one by one.
+    """
+    signal = _bare(curves.signal)
+    arguments = [signal] if curves.curve_error is None else [signal, _bare(curves.curve_error)]
+    shared = curves.sampling.error if curves.curve_error is None else None
+    lazy = any(argument.chunks for argument in arguments)
+    if lazy:
+        arguments = [argument.chunk({"time": -1}) for argument in arguments]
+    return xr.apply_ufunc(
+        _apply,
+        *arguments,
+        kwargs={"function": function, "shared": shared, "size": size, "lazy": lazy},
+        input_core_dims=[["time"]] * len(arguments),
+        output_core_dims=[[dim]],
+        exclude_dims={"time"},
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        dask_gufunc_kwargs={"output_sizes": {dim: size}},
+        keep_attrs=False,
+    )
+
+
+def _bare(array: xr.DataArray) -> xr.DataArray:
+    """Without the labels along time, which may hold duplicates and so cannot be aligned."""
+    return array.drop_vars([name for name, c in array.coords.items() if "time" in c.dims])
+
+
+def _apply(
+    signal: Floats,
+    error: Floats | None = None,
+    *,
+    function: CurveFunction,
+    shared: Floats | None,
+    size: int,
+    lazy: bool,
+) -> Floats:
+    if lazy:
+        # Lazy data could not be checked when they came in.
+        if not np.isfinite(signal).all() or not (error is None or (error > 0).all()):
+            raise ValueError(
+                "data holds NaN, infinity or errors of zero; load it with .compute(), so that "
+                "those rows can be left out."
+            )
+        with serial():
+            return _apply(signal, error, function=function, shared=shared, size=size, lazy=False)
+    rows = signal.reshape(-1, signal.shape[-1])
+    if error is None:
+        result = function(rows, shared)
+    else:
+        errors = np.broadcast_to(error, signal.shape).reshape(rows.shape)
+        result = np.array([function(y[None], e)[0] for y, e in zip(rows, errors, strict=True)])
+    return result.reshape(*signal.shape[:-1], size)
+
+
+def sampling_of(
+    data: Any, time_unit: Any, min_points: int, bands_ok: bool = True
+) -> tuple[Sampling, LightCurves | None]:
+    """Accept timestamps or a cadence too. A light curve loses the rows that it does elsewhere."""
+    if isinstance(data, xr.DataArray):
+        measured = time_coordinate(data) is not None
+    elif isinstance(data, pd.Series):
+        measured = data.dtype.kind not in "Mm" and not time_rank(str(data.name))
+    else:
+        measured = isinstance(data, xr.Dataset) or is_table(data)
+        measured = measured or (isinstance(data, tuple) and len(data) > 1 and np.ndim(data[0]) > 0)
+    if measured:
+        data = as_dataset(data, time_unit=time_unit)
+        if "signal" in data:
+            curves = as_light_curves(data, min_points=min_points, bands_ok=bands_ok)
+            return curves.sampling, curves
+    sampling = as_sampling(data, time_unit=time_unit, name="data")
+    if sampling.timeline.offsets.size < min_points:
+        raise ValueError(
+            f"data has too few points: {sampling.timeline.offsets.size}, where at least "
+            f"{min_points} are needed."
+        )
+    return sampling, None
+
+
+def as_rows(curves: LightCurves) -> Floats:
+    """All curves in memory, as (curves, time)."""
+    rows = np.asarray(curves.signal).reshape(-1, curves.signal.shape[-1])
+    if not np.isfinite(rows).all():
+        raise ValueError("data holds NaN or infinity; load it with .compute() to leave those out.")
+    return rows
+
+
+def errors_of(curves: LightCurves, index: int) -> Floats | None:
+    """The errors of one of `as_rows`."""
+    if curves.curve_error is None:
+        return curves.sampling.error
+    return np.asarray(curves.curve_error[np.unravel_index(index, curves.signal.shape[:-1])])
+
+
+def require_varying(rows: Floats) -> None:
+    if (rows == rows[:, :1]).all(axis=1).any():
+        raise ValueError(
+            "data is constant, so it has no spectrum; check which column is the signal."
+        )
+
+
+def baseline(sampling: Sampling) -> float:
+    span = float(np.ptp(sampling.timeline.offsets))
+    if not span:
+        raise ValueError("data has all its points at one time; check which column is the time.")
+    return span
+
+
+def units(sampling: Sampling, *, time: int = 0, signal: int = 0) -> dict[str, Any]:
+    """The ``units`` attribute of a quantity with these powers of time and signal, if known."""
+    time_unit, signal_unit = sampling.timeline.unit, sampling.signal_unit
+    if (time and time_unit is None) or (signal and signal_unit is None):
+        return {}
+    if not signal:
+        return {"units": time_unit if time == 1 else f"1/{time_unit}"}
+    from astropy.units import Unit
+
+    try:
+        base = getattr(Unit(signal_unit), "function_unit", Unit(signal_unit))
+        return {"units": (base**signal * Unit(time_unit if time else "") ** time).to_string()}
+    except ValueError:
+        return {"units": f"({signal_unit})^{signal}" + (f" {time_unit}" if time else "")}

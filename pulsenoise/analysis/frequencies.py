@@ -1,0 +1,44 @@
+"""Frequency grids, and limits on their size."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engines.schedule import Floats
+from ..series import Sampling, as_frequency
+from .curves import baseline, units
+
+OVERSAMPLING = 5
+DEFAULT_CAP = 100_000
+MAX_VALUES = 1e9
+MAX_OPERATIONS = 3e12
+
+
+def top_frequency(sampling: Sampling) -> float:
+    """Half the inverse of the median spacing: the Nyquist frequency of an even grid."""
+    baseline(sampling)
+    return 0.5 / float(np.median(np.diff(np.unique(sampling.timeline.offsets))))
+
+
+def choose_frequencies(frequency: Any, sampling: Sampling) -> Floats:
+    span = baseline(sampling)
+    if frequency is not None:
+        return as_frequency(frequency, sampling.timeline.unit)
+    wanted = int(OVERSAMPLING * (top_frequency(sampling) * span - 1) + 1e-6) + 1
+    cap = max(DEFAULT_CAP, OVERSAMPLING * sampling.timeline.offsets.size // 2)
+    return (1 + np.arange(max(1, min(wanted, cap))) / OVERSAMPLING) / span
+
+
+def frequency_axis(frequency: Floats, sampling: Sampling) -> xr.Variable:
+    return xr.Variable("frequency", frequency, units(sampling, time=-1))
+
+
+def require_affordable(values: float, operations: float, mend: str) -> None:
+    if values > MAX_VALUES or operations > MAX_OPERATIONS:
+        raise ValueError(
+            f"frequency: this needs about {8 * values / 1e9:,.1f} GB and {operations:.0e} "
+            f"operations; the limits are {8 * MAX_VALUES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. {mend}"
+        )

@@ -1,0 +1,135 @@
+"""Injection and recovery: which sinusoids a cadence would detect above a given noise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engines.schedule import Floats
+from ..engines.seeding import RandomState, Seed
+from ..models import Model
+from ..models.parameters import Spec, checked, is_quantity
+from ..series import as_duration, as_sampling
+from ..simulation.ensemble import positive_integer
+from ..simulation.layout import lay_out, match_units
+from .covariance import Covariance, Detrender, indicators, noise_variance
+from .curves import baseline, units
+from .period_search import rank_of, require_searchable, search_grid
+from .scanners import ChiSquareScanner
+from .spectral_checks import NullCurves
+
+
+def injection_recovery(
+    null: Model,
+    times: Any,
+    periods: Any,
+    amplitudes: Any,
+    *,
+    error: Any = None,
+    min_period: Any = None,
+    max_period: Any = None,
+    false_alarm: float = 0.01,
+    n_injections: int = 200,
+    n_simulations: int = 2000,
+    time_unit: Any = None,
+    rng: RandomState = None,
+) -> xr.DataArray:
+    """The fraction of sinusoids, of random phase, that a period search would find in the noise.
+
+    A sinusoid is found if the highest peak is within 1/baseline of its frequency and has a
+    false-alarm probability of at most ``false_alarm``. The null is taken as known. A search that
+    has to fit it finds fewer, above all at periods near the baseline.
+
+    Parameters
+    ----------
+    null : Model
+    times : timestamps, a cadence or a light curve, as in `simulate`
+    periods, amplitudes : array_like or Quantity
+    error : float or array_like, optional
+    min_period, max_period : float or Quantity, optional
+        The range searched; by default from half the shortest period to twice the longest.
+    false_alarm : float
+    n_injections, n_simulations : int
+        Curves for each cell of the grid, and curves that set the threshold.
+    time_unit : str, optional
+    rng : int, SeedSequence, Generator or None
+
+    Returns
+    -------
+    xarray.DataArray
+        ``detected_fraction`` on ``(period, amplitude)``.
+    """
+    plain, sampling = match_units(null, as_sampling(times, error=error, time_unit=time_unit))
+    trials = positive_integer("n_injections", n_injections)
+    count = positive_integer("n_simulations", n_simulations)
+    rank = rank_of(checked("false_alarm", false_alarm, Spec(low=0, high=1, positive=True)), count)
+    if not rank:
+        raise ValueError(
+            f"false_alarm={false_alarm} needs n_simulations of {1 / false_alarm:.0f}+."
+        )
+    period = np.atleast_1d(as_duration(periods, sampling.timeline.unit, name="periods"))
+    if is_quantity(amplitudes):
+        amplitudes = amplitudes.to_value(sampling.signal_unit or "")
+    amplitude = np.atleast_1d(np.asarray(amplitudes, float))
+    for name, values in (("periods", period), ("amplitudes", amplitude)):
+        valid = np.isfinite(values) & (values > 0 if name == "periods" else values >= 0)
+        if values.ndim > 1 or not values.size or not valid.all():
+            raise ValueError(f"{name} must be a list of finite, positive numbers.")
+    size = sampling.timeline.offsets.size
+    if size < 8 or np.ndim(sampling.error) > 1:
+        raise ValueError(f"times must be one cadence of 8 points or more; it has {size}.")
+    grid = search_grid(
+        period.min() / 2 if min_period is None else min_period,
+        period.max() * 2 if max_period is None else max_period,
+        1,
+        sampling,
+    )
+    require_searchable(
+        grid.size, size, len(plain._mixture), count + trials * period.size * amplitude.size
+    )
+
+    seed, layout = Seed.from_rng(rng), lay_out(plain, sampling)
+    covariance = Covariance(layout, noise_variance(sampling.error, size)).require_regular()
+    detrender = Detrender(covariance, indicators(sampling.band, size)[1])
+    scanner = ChiSquareScanner(detrender, grid, 1)
+    quiet, noisy = (NullCurves(covariance, seed.child(use)) for use in ("threshold", "injection"))
+    quiet.sampler.require_feasible(count + trials)
+    maxima = scanner.sums.over_blocks(
+        lambda block: scanner(detrender.whiten(quiet(block))).max(axis=1), count, "calibrating"
+    )
+    threshold = np.sort(np.concatenate(maxima))[-rank]
+
+    waves = scanner.waves(1 / period)
+    if sampling.exposure is not None:
+        waves = waves * np.sinc(sampling.exposure / period[:, None])[:, None]
+    waves = detrender.project(covariance.factor.whiten(waves.reshape(-1, size))).reshape(
+        waves.shape
+    )
+    angle = seed.child("phases").generator().uniform(0, 2 * np.pi, trials)
+    phases, width = np.column_stack([np.cos(angle), np.sin(angle)]), 1 / baseline(sampling)
+
+    def found(block: slice) -> Floats:
+        noise, hits = detrender.whiten(noisy(block)), np.zeros((period.size, amplitude.size))
+        for i, j in np.ndindex(hits.shape):
+            power = scanner(noise + amplitude[j] * np.einsum("rk,ki->ri", phases[block], waves[i]))
+            right = abs(grid[power.argmax(axis=1)] - 1 / period[i]) <= width
+            hits[i, j] = np.count_nonzero(right & (power.max(axis=1) > threshold))
+        return hits
+
+    return xr.DataArray(
+        np.sum(scanner.sums.over_blocks(found, trials, "injecting"), axis=0) / trials,
+        {
+            "period": ("period", period, units(sampling, time=1)),
+            "amplitude": ("amplitude", amplitude, units(sampling, signal=1)),
+        },
+        ("period", "amplitude"),
+        "detected_fraction",
+        {
+            "model": repr(null),
+            "seed": seed.label,
+            "false_alarm": false_alarm,
+            "n_injections": trials,
+        },
+    )

@@ -1,0 +1,139 @@
+"""The statistics by which a curve is held against a model, and their Monte Carlo calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..engines.gaussian import add_white_noise
+from ..engines.lomb_scargle import Periodogram
+from ..engines.schedule import Floats
+from ..engines.seeding import Seed
+from ..engines.threads import block_size, map_blocks
+from ..series import Sampling
+from ..simulation.sampler import Sampler, identities
+from .covariance import Covariance, Detrender
+from .curves import baseline
+from .expected import expectation
+from .frequencies import top_frequency
+from .periodogram import density_scale
+
+N_FREQUENCIES = 400
+N_BANDS = 8
+_GROUPS = ("best-predicted third", "middle third", "worst-predicted third")
+
+
+class NullCurves:
+    """Curves of a model with its noise. ``errors`` holds rows of errors, which they use in turn."""
+
+    def __init__(self, covariance: Covariance, seed: Seed, errors: Floats | None = None) -> None:
+        self._schedule, self._key = covariance.layout.schedule, seed.child("errors").key()
+        self._errors = np.sqrt(covariance.noise)[None] if errors is None else errors
+        self.sampler = Sampler(covariance.layout, seed, ensemble=True)
+
+    def __call__(self, block: slice) -> Floats:
+        which = identities(block.start, block.stop)
+        curves = np.empty((len(which), self._schedule.size))
+
+        def work(part: slice) -> None:
+            self.sampler.draw(which[part], curves[part])
+
+        map_blocks(work, len(which), self.sampler.block, "simulating")
+        errors = self._errors
+        if len(errors) > 1:
+            errors = errors[np.arange(block.start, block.stop) % len(errors)]
+        return add_white_noise(curves, errors, self._schedule, self._key, which)
+
+
+class Checks:
+    """Ratios of measured to expected power, each with a mean of exactly 1 under the model.
+
+    They are: the raw periodogram in bands of frequency; the periodogram of the whitened curve in
+    the same bands; and the variance of the whitened curve, in all and by how well the model
+    predicts a point. Leakage correlates the first kind, and the others have most of the power.
+    """
+
+    def __init__(self, sampling: Sampling, detrender: Detrender) -> None:
+        self.detrender, covariance = detrender, detrender.covariance
+        times, span = sampling.timeline.offsets, baseline(sampling)
+        self._used = used = covariance.informative
+        if np.count_nonzero(used) < len(detrender.constants) + 5:
+            raise ValueError(
+                "data has too few distinct points, or the model has no variance and the data no "
+                "errors; there is nothing to test."
+            )
+        top = max(0.999 * top_frequency(sampling), 2 / span)
+        self.frequency = np.geomspace(1 / span, top, N_FREQUENCIES)
+        weights = 1 / covariance.noise if covariance.noise.all() else np.ones(times.size)
+        self._raw = Periodogram(times, weights, self.frequency)
+        self._white = Periodogram(times[used], np.ones(used.sum()), self.frequency)
+        self._scale = density_scale(times)
+        self.expectation = expectation(self._raw, covariance)
+        directions = detrender.directions[:, used]
+        self._white_mean = self._ranks() - self._white(directions, used.sum()).sum(axis=0)
+
+        order = np.argsort(covariance.deviation[used], kind="stable")
+        self._groups = np.ones((used.sum(), 4))
+        for group, members in enumerate(np.array_split(order, 3)):
+            self._groups[:, group] = np.isin(np.arange(order.size), members)
+        self._groups /= (1 - (directions**2).sum(axis=0)) @ self._groups
+        edges = self.frequency.reshape(N_BANDS, -1)[:, [0, -1]]
+        self.names = [
+            f"{kind} periodogram at frequencies {low:.3g} to {high:.3g}"
+            for kind in ("raw", "whitened")
+            for low, high in edges
+        ]
+        self.names += [f"whitened variance, {group} of the points" for group in _GROUPS]
+        self.names.append("whitened variance")
+
+    def _ranks(self) -> Floats:
+        """2, or less where a sinusoid vanishes on these times."""
+        ranks = np.full(N_FREQUENCIES, 2.0)
+        for index in self._white.ill_conditioned():
+            ranks[index] = self._white.functionals(np.array([index])).any(axis=2).sum()
+        return ranks
+
+    def measure(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """The density periodogram, the whitened one over its mean, and the whitened curves."""
+        white = self.detrender.whiten(rows)
+        if (abs(white[:, ~self._used]) > 1e-6 * rows.std(axis=1, keepdims=True)).any():
+            raise ValueError(
+                "data has different values at the same time but no errors to explain that; give "
+                "errors, or average the repeats."
+            )
+        white = white[:, self._used]
+        whitened = self._white(white, white.shape[1]) / np.maximum(self._white_mean, 1e-300)
+        return self._raw(rows, self._scale), whitened, white
+
+    def ratios(self, power: Floats, whitened: Floats, white: Floats) -> Floats:
+        relative = power / np.maximum(self.expectation[0], 1e-300)
+        bands = [x.reshape(len(x), N_BANDS, -1).mean(axis=2) for x in (relative, whitened)]
+        return np.hstack([*bands, white**2 @ self._groups])
+
+    def simulate(
+        self, statistics: Callable[[Floats], Floats], null: NullCurves, count: int
+    ) -> Floats:
+        null.sampler.require_feasible(count)
+        size = block_size(self._used.size + N_FREQUENCIES, 1.6e7)
+        parts = map_blocks(
+            lambda b: statistics(null(b)), count, size, "calibrating", parallel=False
+        )
+        return np.vstack(parts)
+
+
+def default_simulations(points: int) -> int:
+    return 999 if points <= 20_000 else 199
+
+
+def deviations(ratios: Floats, null: Floats) -> Floats:
+    """In standard deviations of the null, after the cube root that makes a χ² nearly normal."""
+    roots = np.cbrt(null)
+    return (np.cbrt(ratios) - roots.mean(axis=0)) / np.maximum(roots.std(axis=0), 1e-12)
+
+
+def p_values(ratios: Floats, null: Floats) -> Floats:
+    """How often the null's worst ratio is as bad as each row's, as (k + 1)/(n + 1)."""
+    worst = np.sort(abs(deviations(null, null)).max(axis=-1))
+    exceeding = worst.size - np.searchsorted(worst, abs(deviations(ratios, null)).max(axis=-1))
+    return (exceeding + 1) / (worst.size + 1)

@@ -1,0 +1,20 @@
+"""Pictures of light curves and of the results of `pulsenoise.analysis`.
+
+Each function draws on ``ax``, or on a new pyplot figure, and returns the Axes. Long series are
+thinned to what a page can show, keeping every peak and dip; to zoom far in, select a range first.
+"""
+
+from .curves import folded, light_curve
+from .spectra import period_search, periodogram, structure_function, window
+from .summaries import recovery, validation
+
+__all__ = [
+    "folded",
+    "light_curve",
+    "period_search",
+    "periodogram",
+    "recovery",
+    "structure_function",
+    "validation",
+    "window",
+]

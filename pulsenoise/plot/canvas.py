@@ -1,0 +1,113 @@
+"""Axes, their labels and their legends."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.text import Text
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+GREY, INK = "#999999", "#222222"
+_LONGEST_LABEL = 48
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=(8, 4), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes or None, not {type(ax).__name__}.")
+    return ax
+
+
+def require_result(name: str, value: Any, variables: Iterable[str], maker: str) -> None:
+    if not isinstance(value, xr.Dataset) or not all(key in value for key in variables):
+        raise TypeError(
+            f"{name} must be the Dataset that analysis.{maker} returns; this "
+            f"{type(value).__name__} is not."
+        )
+
+
+def require_array(name: str, value: Any, dims: Iterable[str], maker: str) -> None:
+    if not isinstance(value, xr.DataArray) or not set(dims) <= set(value.dims):
+        raise TypeError(
+            f"{name} must be a DataArray along {' and '.join(dims)}, as analysis.{maker} returns; "
+            f"this {type(value).__name__} is not."
+        )
+
+
+def fitted(search: Any, attribute: str) -> xr.Dataset:
+    if not hasattr(search, attribute):
+        raise TypeError(
+            f"search must be a PeriodSearch that has been fitted; this {type(search).__name__} is "
+            "not. Call its fit(data) first."
+        )
+    return getattr(search, attribute)
+
+
+def shorten(words: Any) -> str:
+    """One printable line, short enough to leave room for the picture."""
+    line = "".join(c if c.isprintable() else " " for c in str(words))
+    return line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…"
+
+
+def with_unit(name: str, unit: Any) -> str:
+    name = shorten(name)
+    return f"{name} [{shorten(unit)}]" if unit and not name.endswith(("]", ")")) else name
+
+
+def frequency_label(frequency: xr.DataArray) -> str:
+    return with_unit("Frequency", frequency.attrs.get("units", "cycles per time unit"))
+
+
+def literal(text: Text) -> None:
+    """Names come from users' files, where $ and _ are not mathematics."""
+    text.set(parse_math=False, usetex=False)
+
+
+def label(ax: Axes, x: str, y: str) -> None:
+    literal(ax.set_xlabel(x))
+    literal(ax.set_ylabel(y))
+
+
+def legend(ax: Axes) -> None:
+    """Put the legend in a strip cleared above the data.
+
+    Outside the Axes it would collide with a title, or fall off a figure with no layout engine.
+    """
+    handles, names = ax.get_legend_handles_labels()
+    if not handles:
+        return
+    room = ax.get_window_extent()
+    for columns in range(min(len(handles), 6), 0, -1):
+        box = ax.legend(
+            handles,
+            [""] * len(handles),
+            loc="upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            columnspacing=1.2,
+            handlelength=1.6,
+            handletextpad=0.5,
+        )
+        for text, name in zip(box.get_texts(), names, strict=True):
+            literal(text)
+            text.set_text(name.strip())
+        size = box.get_window_extent()
+        if size.width < 0.95 * room.width:
+            break
+    # The margin allows for a layout engine that shrinks the Axes later.
+    strip = min(1.25 * size.height / room.height + 0.02, 0.7)
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(ax.get_ylim())
+    ends = scale.inverted().transform([bottom, bottom + (top - bottom) / (1 - strip)])
+    ax.set_ylim(*ends, auto=None)

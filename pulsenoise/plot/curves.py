@@ -1,0 +1,180 @@
+"""Light curves, against time or against phase."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from numpy.typing import NDArray
+
+from ..series import LightCurves, as_light_curves
+from .canvas import COLOURS, INK, axes, fitted, label, legend, shorten, with_unit
+from .thinning import cloud, outline
+
+_MOST_CURVES = 3
+_MOST_ERROR_BARS = 5000
+_MOST_BANDS_NAMED = 18
+_MAGNITUDE = re.compile(r"mag(s|nitudes?|psf|ap|auto)?(?![a-z])")
+
+
+def light_curve(data: Any, *, magnitudes: bool | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a light curve with its errors, each band in its own colour.
+
+    Parameters
+    ----------
+    data : Dataset, DataArray, Series, DataFrame, astropy table, or (times, signal[, error])
+        Of an ensemble, the first three curves are drawn, or the first alone if it has bands.
+    magnitudes : bool, optional
+        Whether the axis points down. By default it does if the signal's unit or the name of its
+        column says that it is a magnitude.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    curves = as_light_curves(data, bands_ok=True)
+    ax, sampling = axes(ax), curves.sampling
+    offsets, times = sampling.timeline.offsets, curves.signal["time"]
+    x = offsets if times.dtype.kind == "m" else times.values
+    groups = list(_bands(sampling.band))
+    shown = list(itertools.islice(_each_curve(curves), _MOST_CURVES if len(groups) == 1 else 1))
+    styles = _styles(ax)
+    for (name, y, error), (band, rows) in itertools.product(shown, groups):
+        words, style = ", ".join(filter(None, (band, name))), next(styles)
+        if error is None and _is_unbroken(offsets[rows]):
+            kept = outline(offsets[rows], y[rows])
+            ax.plot(x[rows][kept], y[rows][kept], lw=0.8, color=style[0], label=_entry(words))
+        else:
+            kept = cloud(offsets[rows], y[rows])
+            bars = None if error is None else error[rows][kept]
+            _points(ax, x[rows][kept], y[rows][kept], bars, style, words, offsets.size)
+
+    if times.dtype.kind == "M":
+        ax.xaxis.set_major_locator(locator := AutoDateLocator())
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        across = with_unit("Date", "UTC" if "timezone" in times.attrs else None)
+    else:
+        name = _column(curves.attrs, "time")
+        if "time_reference" in times.attrs:
+            name += f" − {times.attrs['time_reference']}"
+        across = with_unit(name, sampling.timeline.unit)
+        if ax.get_xscale() == "linear":
+            # Julian dates read best in full.
+            ax.ticklabel_format(axis="x", scilimits=(-4, 7), useOffset=abs(x).max() >= 1e7)
+    label(ax, across, with_unit(_column(curves.attrs, "signal"), sampling.signal_unit))
+    known = holds_magnitudes(sampling.signal_unit, curves.attrs)
+    _finish(ax, known if magnitudes is None else magnitudes)
+    return ax
+
+
+def folded(search: Any, *, magnitudes: bool | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a light curve folded at the best period, with the fitted wave.
+
+    Parameters
+    ----------
+    search : PeriodSearch
+        After ``fit``.
+    magnitudes : bool, optional
+        As in `light_curve`.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fold = fitted(search, "folded_")
+    ax = axes(ax)
+    phase, signal, error, wave = (fold[key].values for key in ("phase", "signal", "error", "fit"))
+    groups = list(_bands(fold["band"].values if "band" in fold.coords else None))
+    for (band, rows), style in zip(groups, _styles(ax), strict=False):
+        kept = cloud(phase[rows], signal[rows])
+        bars = error[rows][kept] if error.any() else None
+        _points(ax, phase[rows][kept], signal[rows][kept], bars, style, band, phase.size)
+    # A Multiband null scales the wave in each band, so the bands cannot share one line.
+    separate = "Multiband" in search.periodogram_.attrs.get("model", "")
+    for index, (_, rows) in enumerate(groups if separate else [("", slice(None))]):
+        kept = outline(phase[rows], wave[rows])
+        name = None if index else f"fit, period {fold.attrs['period']:.7g}"
+        ax.plot(phase[rows][kept], wave[rows][kept], color=INK, lw=1.4, zorder=3, label=name)
+    unit = fold["signal"].attrs.get("units")
+    ax.set_xlim(0, 1)
+    label(ax, "Phase [cycles]", with_unit(f"{_column(fold.attrs, 'signal')} − mean", unit))
+    _finish(ax, holds_magnitudes(unit, fold.attrs) if magnitudes is None else magnitudes)
+    return ax
+
+
+def holds_magnitudes(unit: Any, attrs: dict[Any, Any]) -> bool:
+    if unit:
+        return re.fullmatch(r"(m|ab|st)?mag(\(.*\))?", str(unit).lower()) is not None
+    return _MAGNITUDE.search(str(attrs.get("signal_column", "")).lower()) is not None
+
+
+def _column(attrs: dict[Any, Any], role: str) -> str:
+    name = str(attrs.get(f"{role}_column", role))
+    return role.capitalize() if re.fullmatch(rf"col\d+|{role}", name) else name
+
+
+def _each_curve(curves: LightCurves) -> Iterator[tuple[str, NDArray, NDArray | None]]:
+    signal: xr.DataArray = curves.signal
+    for index in np.ndindex(signal.shape[:-1]):
+        name = ", ".join(
+            f"{dim} {signal[dim].values[i]}" for dim, i in zip(signal.dims, index, strict=False)
+        )
+        own = curves.curve_error
+        error = curves.sampling.error if own is None else own[index].values
+        yield name, signal[index].values, error
+
+
+def _bands(band: NDArray | None) -> Iterator[tuple[str, Any]]:
+    names = [] if band is None else pd.unique(band)
+    if not 0 < len(names) <= _MOST_BANDS_NAMED:
+        yield (f"{len(names)} bands" if len(names) else ""), slice(None)
+        return
+    for name in sorted(names):
+        yield str(name), band == name
+
+
+def _styles(ax: Axes) -> Iterator[tuple[str, str]]:
+    """Colours and markers, going on from those that the Axes already holds."""
+    styles = [(colour, marker) for marker in "os^" for colour in COLOURS]
+    return itertools.islice(itertools.cycle(styles), len(ax.lines), None)
+
+
+def _is_unbroken(times: NDArray) -> bool:
+    """Whether a line would invent nothing visible between the points."""
+    return times.size > 100 and np.diff(np.sort(times)).max() < np.ptp(times) / 100
+
+
+def _entry(words: str) -> str | None:
+    # The space keeps matplotlib from hiding a name that starts with an underscore.
+    return f" {shorten(words)}" if words else None
+
+
+def _points(
+    ax: Axes,
+    x: NDArray,
+    y: NDArray,
+    error: NDArray | None,
+    style: tuple[str, str],
+    words: str,
+    total: int,
+) -> None:
+    colour, marker = style
+    crowded = total > _MOST_ERROR_BARS
+    if error is not None and not crowded:
+        ax.vlines(x, y - error, y + error, color=colour, lw=0.6, alpha=0.4)
+    size = 1.5 if crowded else 2.5 if total > 1000 else 3.5
+    ax.plot(x, y, marker, ms=size, mew=0, color=colour, label=_entry(words), rasterized=crowded)
+
+
+def _finish(ax: Axes, downward: bool) -> None:
+    ax.yaxis.set_inverted(downward)
+    legend(ax)

@@ -1,0 +1,34 @@
+"""The ``pulsenoise`` command. Heavy imports wait inside the commands, so that help is quick."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from .._version import __version__
+from .messages import plain_messages
+from .simulate import simulate
+from .validate import validate
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        with plain_messages(ctx):
+            return super().invoke(ctx)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    "pulsenoise",
+    cls=_Commands,
+    commands=[simulate, validate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="pulsenoise", message="%(prog)s %(version)s")
+def main() -> None:
+    """Simulate coloured noise exactly at any timestamps, and hold light curves against it."""

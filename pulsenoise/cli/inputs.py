@@ -1,0 +1,154 @@
+"""The options that say how to read a file and which of its rows to use."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+import xarray as xr
+
+from ..series import as_sampling, drop_flagged, select
+from .messages import COLUMN_OPTIONS, ROLES, in_options, inform
+from .options import together
+
+_SETTINGS = ("time_unit", "dayfirst", "table", "delimiter", "decimal", "encoding", "max_bytes")
+
+
+class ReaderOption(click.Option):
+    """Listed apart in the help, since most runs need none of them."""
+
+
+class ReadingCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, reader in (("Options", False), ("Reading the file", True)):
+            own = [p for p in self.get_params(ctx) if isinstance(p, ReaderOption) == reader]
+            with formatter.section(title):
+                formatter.write_dl(list(filter(None, (p.get_help_record(ctx) for p in own))))
+
+
+def _option(*names: str, **settings: Any) -> Any:
+    return click.option(*names, cls=ReaderOption, **settings)
+
+
+def _bits(text: str) -> int:
+    if not 0 < (value := int(text, 10 if text.isdecimal() else 0)) < 2**63:
+        raise ValueError(f"{text} must be a positive whole number, such as 32768 or 0x8000.")
+    return value
+
+
+reader_options = together(
+    _option("--band", multiple=True, metavar="LABEL", help="Use only this band. Repeatable."),
+    _option("--object", multiple=True, metavar="ID", help="Use only this object. Repeatable."),
+    _option(
+        "--realization",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="Use only this curve of an ensemble.",
+    ),
+    _option("--drop-flagged", is_flag=True, help="Leave out rows whose quality flag is not zero."),
+    _option("--flag-mask", type=_bits, metavar="BITS", help="Leave out rows with these flag bits."),
+    _option(
+        "--keep-flag", multiple=True, metavar="FLAG", help="Keep only rows so flagged. Repeatable."
+    ),
+    *(
+        _option(option, metavar="COLUMN", help=f"The {role}'s column: name, number or 'none'.")
+        for role, option in COLUMN_OPTIONS.items()
+    ),
+    _option(
+        "--time-unit",
+        metavar="UNIT",
+        help="The unit (s, h, d, ...) in which plain numbers count: times that state none, the "
+        "model's parameters, and periods.",
+    ),
+    _option("--day-first/--month-first", "dayfirst", default=None, help="How to read 01/02/2024."),
+    _option(
+        "--sentinel",
+        multiple=True,
+        metavar="NUMBER",
+        help="A value that stands for missing, or 'none'. Repeatable. By default 99.99 and the like.",
+    ),
+    _option("--table", metavar="NAME", help="The sheet, FITS extension or VOTable table."),
+    _option("--delimiter", metavar="CHARACTER", help="Between columns; also 'tab' or 'space'."),
+    _option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    _option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
+    _option(
+        "--max-bytes",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Raise the limit on the size of a file.",
+    ),
+)
+
+
+def reader_options_given(reader: Mapping[str, Any]) -> list[str]:
+    """The spellings of those that the user set."""
+    ctx = click.get_current_context()
+    return [
+        "/".join(param.opts + param.secondary_opts)
+        for param in ctx.command.params
+        if param.name in reader
+        and ctx.get_parameter_source(str(param.name)) is click.core.ParameterSource.COMMANDLINE
+    ]
+
+
+def load(path: str, reader: Mapping[str, Any], exposure: Any = None) -> xr.Dataset:
+    """Read a file, keep the rows asked for, and say on stderr what was taken."""
+    from ..io import describe_columns, read
+
+    cuts = [name for name in ("drop_flagged", "flag_mask", "keep_flag") if reader[name]]
+    if len(cuts) > 1:
+        raise click.UsageError("Give only one of --drop-flagged, --flag-mask and --keep-flag.")
+    if exposure is not None and reader["exposure_column"] not in (None, "none"):
+        raise click.UsageError("Give --exposure or --exposure-column, not both.")
+    arguments = _read_arguments(reader)
+    try:
+        data = read(path, **arguments)
+    except ValueError as error:
+        raise click.ClickException(in_options(str(error), COLUMN_OPTIONS)) from error
+    if reader["band"] or reader["object"]:
+        data = select(data, *(_one_or_more(reader[name]) for name in ("band", "object")))
+    if cuts:
+        data = drop_flagged(data, bitmask=reader["flag_mask"], keep=reader["keep_flag"] or None)
+    if reader["realization"] is not None:
+        data = _one_realization(data, reader["realization"], path)
+    inform(f"Read {name_of(path)}: {describe_columns(data)}")
+    if exposure is not None:
+        coordinate = as_sampling(data["time"], exposure=exposure).coords["exposure"]
+        data = data.assign_coords(exposure=coordinate)
+    return data
+
+
+def name_of(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+def _read_arguments(reader: Mapping[str, Any]) -> dict[str, Any]:
+    arguments = {role: reader[f"{role}_column"] for role in ROLES}
+    arguments |= {name: reader[name] for name in _SETTINGS}
+    delimiter = reader["delimiter"]
+    arguments["delimiter"] = {"tab": "\t", r"\t": "\t", "space": " "}.get(delimiter, delimiter)
+    if sentinels := reader["sentinel"]:
+        try:
+            arguments["sentinels"] = [] if sentinels == ("none",) else list(map(float, sentinels))
+        except ValueError:
+            raise click.UsageError(
+                f"--sentinel {' '.join(sentinels)!r} must be numbers, or 'none' alone."
+            ) from None
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _one_or_more(labels: tuple[str, ...]) -> Any:
+    return labels[0] if len(labels) == 1 else list(labels) or None
+
+
+def _one_realization(data: xr.Dataset, label: int, path: str) -> xr.Dataset:
+    if "realization" not in data.dims:
+        raise click.ClickException(f"{name_of(path)} holds one curve; leave out --realization.")
+    labels = data["realization"].values
+    if label not in labels:
+        raise click.ClickException(
+            f"--realization {label} is not in {name_of(path)}; choose from {labels[0]} to "
+            f"{labels[-1]}."
+        )
+    return data.isel(realization=int((labels == label).argmax()), drop=True)

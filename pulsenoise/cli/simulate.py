@@ -1,0 +1,174 @@
+"""``pulsenoise simulate``."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from .. import simulation
+from .cadences import EXAMPLE, parse_cadence
+from .inputs import ReadingCommand, load, name_of, reader_options, reader_options_given
+from .messages import blaming, inform, printable, warn
+from .options import (
+    EXAMPLE_MODEL,
+    Amount,
+    exposure_option,
+    fresh_seed,
+    model_from,
+    overwrite_option,
+    seed_option,
+)
+from .outputs import require_distinct
+
+
+@click.command(cls=ReadingCommand, short_help="Simulate a model at a file's or a cadence's times.")
+@click.option("--model", required=True, metavar="MODEL", help=f'Such as "{EXAMPLE_MODEL}".')
+@click.option("--like", metavar="FILE", help="Take the times, errors and bands of this file.")
+@click.option(
+    "--cadence",
+    metavar="CADENCE",
+    help=f'Or make them, as in "{EXAMPLE}". Also regular, jittered, poisson, space, from_opsim.',
+)
+@click.option(
+    "-n",
+    "--realizations",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Make an ensemble of this many curves, instead of one series.",
+)
+@seed_option
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="Ending in .nc, .zarr, .csv, .csv.gz, .ecsv, .fits or .parquet; or - for CSV on stdout.",
+)
+@overwrite_option
+@click.option(
+    "--error", type=Amount("sigma"), help="Gaussian error, in place of the data's own. 0 for none."
+)
+@exposure_option
+@click.option("--counts", is_flag=True, help="The signal is a count rate; draw Poisson counts.")
+@click.option("--background", type=Amount("rate"), help="A background count rate, for --counts.")
+@click.option(
+    "--chunks",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Write this many curves at a time, to .zarr or .parquet. The run can be resumed.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run the chunks on this dask cluster.")
+@reader_options
+def simulate(
+    model: str,
+    like: str | None,
+    cadence: str | None,
+    realizations: int | None,
+    seed: int | None,
+    output: str,
+    overwrite: bool,
+    error: Any,
+    exposure: Any,
+    counts: bool,
+    background: Any,
+    chunks: int | None,
+    scheduler: str | None,
+    **reader: Any,
+) -> None:
+    """Simulate a model exactly at the timestamps of a file or of a cadence."""
+    from ..io import check_destination, write
+    from . import batch
+
+    process = model_from(model)
+    _check_request(like, cadence, reader)
+    if (chunks or scheduler is not None) and (realizations is None or output == "-"):
+        raise click.UsageError("--chunks and --scheduler need -n, and a .zarr or .parquet for -o.")
+    options = {"error": error, "exposure": exposure, "counts": counts, "background": background}
+    if like is not None:
+        _check_output(output, like, overwrite)
+        times = load(like, reader, exposure)
+        _warn_of_objects(times, like)
+    else:
+        with blaming("--cadence"):
+            call = parse_cadence(str(cadence))
+        _check_output(output, call.source, overwrite)
+        if seed is None and call.needs_seed:
+            # One seed must give both the times and the noise, or no seed could repeat the run.
+            seed = None if output == "-" else batch.unfinished_seed(output)
+            seed = fresh_seed() if seed is None else seed
+        with blaming("--cadence"):
+            times = call.make(seed)
+        options["time_unit"] = reader["time_unit"]
+
+    size = times.sizes.get("time", 0)
+    if output != "-":
+        if realizations and batch.wants_chunks(output, realizations, size, chunks, scheduler):
+            line = batch.write_in_chunks(
+                process,
+                times,
+                output,
+                n_realizations=realizations,
+                seed=seed,
+                chunks=chunks,
+                scheduler=scheduler,
+                overwrite=overwrite,
+                **options,
+            )
+            click.echo(printable(line))
+            return
+        check_destination(output, overwrite=overwrite)
+
+    seed = fresh_seed() if seed is None else seed
+    result = simulation.simulate(process, times, n_realizations=realizations, rng=seed, **options)
+    curves = f"{realizations:,} realizations" if (realizations or 1) > 1 else "1 curve"
+    summary = f"{curves} of {size:,} point{'s' * (size != 1)}, seed {seed}"
+    if output == "-":
+        _print_csv(result)
+        inform(f"Wrote {summary}")
+    else:
+        write(result, output, overwrite=overwrite)
+        click.echo(printable(f"Wrote {output}: {summary}"))
+
+
+def _check_request(like: str | None, cadence: str | None, reader: dict[str, Any]) -> None:
+    if (like is None) == (cadence is None):
+        raise click.UsageError(f'Give either --like FILE or --cadence "{EXAMPLE}".')
+    idle = [option for option in reader_options_given(reader) if option != "--time-unit"]
+    if cadence is not None and idle:
+        raise click.UsageError(f"{', '.join(idle)} can be used only with --like, not --cadence.")
+
+
+def _check_output(output: str, source: str | None, overwrite: bool) -> None:
+    """Whether the output exists is checked later: an unfinished run there may be resumed."""
+    from ..io.destination import format_of
+
+    if output != "-":
+        require_distinct("-o", output, source)
+        format_of(Path(output))
+    elif overwrite:
+        raise click.UsageError("--overwrite has nothing to replace with -o -.")
+
+
+def _warn_of_objects(times: xr.Dataset, path: str) -> None:
+    if "object" in times.coords and (count := np.unique(times["object"].values).size) > 1:
+        warn(
+            f"{name_of(path)} holds {count} objects, which are simulated as one series. Choose one "
+            "with --object."
+        )
+
+
+def _print_csv(result: xr.Dataset) -> None:
+    from ..io import write
+
+    with tempfile.TemporaryDirectory() as folder:
+        write(result, table := Path(folder, "curves.csv"))
+        with table.open("rb") as stream:
+            shutil.copyfileobj(stream, sys.stdout.buffer)
+    sys.stdout.buffer.flush()

@@ -38,25 +38,29 @@ def proven_marks(words: Iterable[str]) -> set[str]:
 def respell(words: list[str], mark: str | None, elsewhere: set[str], name: str) -> list[str]:
     """Write a column's numbers with a decimal point and no grouping.
 
-    ``mark`` is the user's choice. Without one the column's own numbers decide, and failing those
-    the marks that the rest of the file has proven.
+    ``mark`` is the user's choice. Without one the column's own numbers decide. Failing those, the
+    rest of the file can show that a mark parts decimals, but never that it parts thousands: a
+    wrong guess there is a factor of 1000.
     """
     if mark is None:
         own = proven_marks(words)
-        marks = own or elsewhere
-        if len(marks) == 1:
-            (mark,) = marks
-        elif unsure := next((w for w in words if _is_unsure(w, "," in marks)), None):
-            raise ValueError(
-                f"{name} holds {unsure!r}, where the mark could part decimals or thousands; "
-                "pass decimal=',' or decimal='.' to pulsenoise.read"
-            )
+        if len(own) == 1:
+            (mark,) = own
+        else:
+            known = own or elsewhere or {"."}
+            for word in words:
+                used = {sign for sign in ".," if sign in word}
+                if used != known and used and _is_like_1_234(word):
+                    raise ValueError(
+                        f"{name} holds {word!r}, where the mark could part decimals or "
+                        "thousands; pass decimal=',' or decimal='.' to pulsenoise.read"
+                    )
+            mark = next(iter(known)) if len(known) == 1 else None
     return [_respell(word, mark or _decimal_mark(word) or ".", name) for word in words]
 
 
-def _is_unsure(word: str, commas_about: bool) -> bool:
-    doubtful = "," in word or (commas_about and "." in word)
-    return doubtful and bool(GROUPED_NUMBER.fullmatch(word)) and _decimal_mark(word) is None
+def _is_like_1_234(word: str) -> bool:
+    return GROUPED_NUMBER.fullmatch(word) is not None and _decimal_mark(word) is None
 
 
 def _respell(word: str, mark: str, name: str) -> str:

@@ -17,6 +17,7 @@ from ..series.column import Column, as_column
 from ..series.spelling import as_text
 from ..series.table import Table, unique_names
 from ..series.units import known_time_unit
+from ..series.warning import warn
 from . import decimals
 from .layout import (
     COMMENT,
@@ -60,6 +61,11 @@ def read_delimited(
         raise ValueError(
             f"{name} is a QDP file without column names, and its second column may be an error "
             "of time; add a line of names"
+        )
+    if layout.numbered:
+        warn(
+            f"line {layout.start} of {name}, {lines[layout.start - 1][:80]!r}, was taken for a "
+            "header that numbers the columns; if it is data, add a line of names above it"
         )
     del lines
     labels = unique_names(layout.header or (f"col{i + 1}" for i in range(layout.width)))

@@ -14,6 +14,7 @@ from ..series.spelling import MISSING, is_number
 SAMPLE_ROWS = 100
 """Rows of data that are examined to find the layout."""
 MAX_PREAMBLE = 5000
+MAX_COLUMNS = 1000
 
 COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|NV|VALUE!|DIV/0!|NUM!|REF!)|[%!\\]|//)")
 RULE = re.compile(r"[\s|+:,;]*[-=_]{2}[-=_\s|+:,;]*|(?:\d*[NSns]\t)+\d*[NSns]\s*")
@@ -21,7 +22,7 @@ RULE = re.compile(r"[\s|+:,;]*[-=_]{2}[-=_\s|+:,;]*|(?:\d*[NSns]\t)+\d*[NSns]\s*
 GROUPED_NUMBER = re.compile(
     r"[<>]?[+\-−]?(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+(?:[.,]\d+)?|\d*,\d+)(?:[eE][+-]?\d+)?"
 )
-_DATE_THEN_CLOCK = re.compile(r"(\S+[-/.]\d+)\s+(\d{1,2}:\d\d\S*(?: [AaPp][Mm]\b)?)")
+_DATE_THEN_CLOCK = re.compile(r"(?<!\S)(\S{1,8}[-/.]\d{1,7})\s+(\d{1,2}:\d\d\S*(?: [AaPp][Mm]\b)?)")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -39,7 +40,7 @@ class Dialect:
             else:
                 cells = line.split(self.delimiter)
             return [cell.strip() for cell in cells]
-        if self.joins_clock and '"' not in line:
+        if self.joins_clock and ":" in line and '"' not in line:
             line = _DATE_THEN_CLOCK.sub(r'"\1 \2"', line)
         if '"' in line:
             return [quoted or bare for quoted, bare in _WORD.findall(line)]
@@ -64,6 +65,8 @@ class Layout:
     score: tuple[int, float]
     stray_header: int | None = None
     """The index of a line that names a time column, but does not fit the rows."""
+    numbered: bool = False
+    """Whether the line before ``start`` was taken for a header, as it only counts the columns."""
 
 
 def is_value(cell: str) -> bool:
@@ -82,6 +85,11 @@ def find_layout(lines: list[str], delimiter: str | None, name: str) -> Layout:
     if not layouts:
         raise ValueError(f"{name} has no rows of numbers or dates")
     best = max(layouts, key=lambda layout: layout.score)
+    if best.width > MAX_COLUMNS:
+        raise ValueError(
+            f"{name} has {best.width:,} columns, over the limit of {MAX_COLUMNS:,}; "
+            "write one row for each time"
+        )
     if best.stray_header is not None:
         raise ValueError(
             f"line {best.stray_header + 1} of {name}, {lines[best.stray_header][:80]!r}, looks "
@@ -115,18 +123,22 @@ def _try(lines: list[str], dialect: Dialect, forced: bool) -> Layout | None:
     clutter = sum(_is_clutter(cell) for index in full for cell in rows[index])
     values = (sum(map(sum, full.values())) - clutter) / len(rows) * len(full)
 
-    # pandas heads the columns of an unnamed frame with their numbers.
-    counted = [str(i) for i in range(width)]
-    if width > 1 and rows[first] == counted and any("." in c for r in rows.values() for c in r):
-        return Layout(dialect, width, None, first + 1, (0, values))
     filled = max(place + 1 for index in full for place, cell in enumerate(rows[index]) if cell)
     header, start, certainty, stray = _find_header(lines[:first], dialect, width, filled)
+    if header is None and _numbers_columns([rows[index] for index in full if index >= first]):
+        return Layout(dialect, width, None, first + 1, (0, values), stray, numbered=True)
     if header is None:
         # A damaged first row must be reported, not skipped as a title.
         start = min([first, *(index for index, cells in rows.items() if _starts_as_row(cells))])
     return Layout(
         dialect, len(header) if header else width, header, start, (certainty, values), stray
     )
+
+
+def _numbers_columns(rows: list[list[str]]) -> bool:
+    """pandas heads the columns of an unnamed frame with their numbers."""
+    counts = len(rows[0]) > 1 and rows[0] == [str(place) for place in range(len(rows[0]))]
+    return counts and len(rows) > 1 and all("." in row[0] for row in rows[1:])
 
 
 def _starts_as_row(cells: list[str]) -> bool:
@@ -146,7 +158,9 @@ def _find_header(
     lines: list[str], dialect: Dialect, width: int, filled: int
 ) -> tuple[list[str] | None, int, int, int | None]:
     """The names, the line after them, how sure that is (0 to 2), and any header that misfits."""
-    plain, commented, stray = [], [], None
+    plain: list[tuple[list[str], int]] = []
+    commented: list[tuple[list[str], int]] = []
+    stray = None
     for index in reversed(range(len(lines))):
         line = lines[index]
         if not line.strip(' \t,;|"') or RULE.fullmatch(line):
@@ -180,7 +194,7 @@ def _namings(line: str, dialect: Dialect, is_comment: bool) -> list[list[str]]:
         line = re.sub(
             r"^(\s*\"?)[#%!/\\]+ *(?:(?:columns?|fields?) *: *)?", r"\1", line, flags=re.I
         )
-    options = [dialect.split(line)]
+    options = [[cell.rstrip(",") for cell in dialect.split(line)]]
     if dialect.delimiter is None or is_comment:
         options.append(re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line))
         options += [re.split(form, line.strip()) for form in (r"\s*\t\s*|\s{2,}", r"\s*[,;|]\s*")]

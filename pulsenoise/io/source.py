@@ -24,7 +24,7 @@ _MAGIC = {
     b"CDF\x02": "netcdf3",
     b"PK\x03\x04": "zip",
 }
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ\x00": lzma}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _REFUSED = {
     b"SQLite format 3": "an SQLite database; for a schedule use pulsenoise.cadence.from_opsim",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",

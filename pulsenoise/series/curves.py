@@ -88,7 +88,7 @@ def as_light_curves(
     lazy = per_curve and (signal.chunks is not None or ds["error"].chunks is not None)
     sampling = as_sampling(ds.drop_vars("error") if lazy else ds, name=name)
     curve_error = None
-    if error is not None and (lazy or np.ndim(sampling.error) == 2):
+    if error is not None and (sampling.error is None or sampling.error.ndim == 2):
         spread = error.variable.set_dims(signal.sizes).transpose(*signal.dims)
         curve_error = xr.DataArray(spread, signal.coords, name="error")
     return LightCurves(sampling, signal, curve_error, dict(ds.attrs))

@@ -29,7 +29,7 @@ from .screening import (
 from .spelling import MISSING, as_floats, as_text, holds_numbers, parse_numbers
 from .table import Table
 from .timeline import as_timeline
-from .units import conversion_factor, known_time_unit, unit_name
+from .units import bracketed_unit, conversion_factor, known_time_unit
 from .warning import warn
 
 _NAMED_UNITS = {
@@ -99,7 +99,7 @@ def table_to_dataset(
             coords[role] = xr.Variable("time", _labels(role, table.columns[roles[role]].take(rows)))
     if "exposure" in roles:
         label = roles["exposure"]
-        column = replace(table.columns[label].take(rows), unit=_unit(table, label))
+        column = replace(table.columns[label].take(rows), unit=_unit(table, label, of_time=True))
         stated = replace(column, unit=column.unit or timeline.labels.unit)
         exposure = as_duration(stated, timeline.unit, name=called["exposure"])
         if column.unit is None and column.kind != "m":
@@ -114,7 +114,7 @@ def table_to_dataset(
 
 def states_exposure_unit(table: Table, roles: dict[str, str], time_unit: Any) -> bool:
     """Whether a table has exposures that can be compared with its times."""
-    if "exposure" not in roles or not known_time_unit(_unit(table, roles["exposure"]) or ""):
+    if "exposure" not in roles or not known_time_unit(_unit(table, roles["exposure"], True) or ""):
         return False
     time = table.columns[roles["time"]]
     return bool(time_unit or unit_of_times(time, roles["time"]) or not holds_numbers(time))
@@ -124,9 +124,8 @@ def unit_attrs(unit: str | None) -> dict[str, str]:
     return {} if unit is None else {"units": unit}
 
 
-def _unit(table: Table, label: str) -> str | None:
-    bracket = names.split_unit(label)[1]
-    return table.columns[label].unit or unit_name(None if "#" in (bracket or "") else bracket)
+def _unit(table: Table, label: str, of_time: bool = False) -> str | None:
+    return table.columns[label].unit or bracketed_unit(names.split_unit(label)[1], of_time)
 
 
 def _time_column(table: Table, label: str, name: str, dayfirst: bool | None) -> Column:
@@ -152,7 +151,7 @@ def unit_of_times(column: Column, label: str) -> str | None:
     named = (
         _NAMED_UNITS.get(names.key(label).removeprefix("time")) if names.time_rank(label) else None
     )
-    return column.unit or known_time_unit(names.split_unit(label)[1] or "") or named
+    return column.unit or bracketed_unit(names.split_unit(label)[1], of_time=True) or named
 
 
 def _with_clock(table: Table, label: str) -> Column:

@@ -67,7 +67,7 @@ class Timeline:
                 break
         else:
             raise ValueError(f"{dim} reaches too far to be given as dates; use plain numbers")
-        values = (ticks.astype(np.int64) + epoch).view(f"{kind}8[{resolution}]")
+        values: Any = (ticks.astype(np.int64) + epoch).view(f"{kind}8[{resolution}]")
         if self.labels.attrs.get("time_scale") == "utc":
             values = values - leap_seconds(values - leap_seconds(values))
         return self._variable(dim, values)

@@ -48,6 +48,7 @@ def unit_name(unit: Any) -> str | None:
     if unit is None:
         return None
     text = str(unit).strip()
+    text = re.sub(r"^(?:counts|cts)\b", "count", text)
     return re.sub(r"^e-?\s*/\s*s(ec)?$", "electron / s", text) or None
 
 
@@ -76,6 +77,26 @@ def time_unit_name(unit: Any, name: str = "time_unit") -> str | None:
             f"{name}: {text!r} is not a unit of time; use one such as 's', 'h', 'd' or 'yr'"
         ) from None
     return str(parsed)
+
+
+def bracketed_unit(text: str | None, of_time: bool = False) -> str | None:
+    """The unit in a column's name, unless its brackets hold a band or a remark, as "(V)" does."""
+    if text is None:
+        return None
+    if of_time:
+        try:
+            return time_unit_name(text)
+        except ValueError:
+            return None
+    if text in ("mag", "K") or "/" in text:
+        return unit_name(text)
+    from astropy.units import Unit
+
+    try:
+        Unit(unit_name(text))
+    except ValueError:
+        return None
+    return unit_name(text) if len(text) > 1 or text == "%" else None
 
 
 def seconds_in(unit: str | None) -> Fraction:

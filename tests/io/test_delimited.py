@@ -25,7 +25,6 @@ def each_line(text, form):
 FORMS = {
     "plain": CSV,
     "no header": ROWS,
-    "numbered header": "0,1,2\n" + ROWS,
     "spaces": "mjd mag magerr\n" + SPACED,
     "tabs and spaces": ROWS.replace(",15", "\t 15").replace(",", "\t\t"),
     "padded": CSV.replace(",", " , "),
@@ -187,6 +186,18 @@ def test_times_alone(text, load):
     assert (ds.time.values.tolist(), list(ds.data_vars)) == ([1.5, 2.5], [])
 
 
+def test_first_row_that_counts_is_never_skipped_silently(load):
+    with pytest.warns(PulsenoiseWarning, match="line 1.*numbers the columns"):
+        assert columns(load("0,1,2\n" + ROWS)) == EXPECTED
+    assert load("0 1\n1 2.5\n").time.values.tolist() == [0, 1]
+    assert load("t y\n0 1\n0.5 2.5\n").time.values.tolist() == [0, 0.5]
+
+
+def test_brackets_hold_units_or_remarks(load):
+    ds = load("time (Myr),flux (V),flux_err (raw)\n1,2,3\n")
+    assert (ds.time.units, ds.signal.attrs) == ("Myr", {})
+
+
 def test_unnamed_bands_are_kept(load):
     assert load("1 2 3 g\n2 2 3 r\n3 2 3 g\n4 2 3 r\n").band.values.tolist() == list("grgr")
 
@@ -209,6 +220,9 @@ def test_exposure_needs_a_unit_or_a_request(load):
         (CSV + "mjd,magerr,mag\n" + ROWS, {}, "line 5.*one table"),
         ("year,month,day,flux\n2024,1,2,3.5\n", {}, "spread over"),
         ("date,T,flux\n2024-01-02,21.5,3\n", {}, "'T' or 'date'"),
+        ("t\tmag\n58000.5\t15,123\n", {}, "'15,123'.*decimal="),
+        ("t;mag\n58000,5;15.123\n", {}, "'15.123'.*decimal="),
+        ("1.5 " * 1001, {}, "1,001 columns"),
         ("mjd,mag,mag\n" + ROWS, {}, "signal="),
         ("# phase mag err\n" + SPACED, {}, "time="),
         ("date,flux\n20240131,1\n20240201,2\n", {}, "run together"),

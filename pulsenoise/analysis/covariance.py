@@ -32,7 +32,8 @@ class Covariance:
     """C = LLᵀ, with measurement noise. Methods take and return (curves, time) arrays."""
 
     def __init__(self, layout: Layout, noise: Floats) -> None:
-        self.layout, self.noise, self._scale = layout, noise, layout.scale
+        self.layout, self.noise = layout, noise
+        self._scale: Any = layout.scale
         self.factor = Factor(layout.model._mixture._terms, layout.schedule, noise / self._scale**2)
         self.mean = layout.offset + layout.scale * layout.trend() + np.zeros(noise.size)
         self.deviation = self.factor.deviation * abs(self._scale)

@@ -59,7 +59,7 @@ class SpectrumFit(Estimator):
     intervals : bool
         False skips the intervals, which take most of the time.
     joint : bool
-        Fit one model to all the curves of an ensemble, instead of one to each.
+        Fit one model, with one mean, to all the curves of an ensemble, instead of one to each.
     time_unit : str, optional
 
     Attributes
@@ -82,7 +82,7 @@ class SpectrumFit(Estimator):
     Examples
     --------
     >>> import pulsenoise as pn
-    >>> data = pn.simulate(pn.PowerLaw(1.5, 1e-4, 10), pn.cadence.seasonal(n_epochs=500, rng=1), rng=2)
+    >>> data = pn.simulate(pn.PowerLaw(1.5, 1e-4, 10), pn.cadence.seasonal(rng=1), rng=2)
     >>> fit = SpectrumFit(pn.PowerLaw(1.0, 1e-4, 10), free=("alpha", "sigma")).fit(data)
     >>> abs(fit.model_.alpha - 1.5) < 0.1
     True
@@ -155,12 +155,13 @@ class SpectrumFit(Estimator):
         scales = measure_scales(sampling, rows, error)
         free = describe_free(plain, names, self.bounds or {}, sampling, scales)
         objective = Objective(plain, sampling, rows, error, free, scales)
-        if rows.size <= len(free) + len(objective.bands) * len(rows):
+        if rows.size <= len(free) + len(objective.bands):
             raise ValueError(
                 f"data has too few points ({rows.shape[1]}) for {len(free)} parameters and the "
                 "means; free fewer."
             )
-        best, ends = objective.maximise(), []
+        best = objective.maximise()
+        ends: list[list[float | None]] = []
         if self.intervals and free:
             best, ends = _profile(objective, best)
         solution = Solution(objective, best, {}, {}, [])
@@ -184,10 +185,10 @@ class SpectrumFit(Estimator):
             return in_model_units(value, like, spec, sampling)
 
         values = objective.values(best.x)
-        levels = dict(zip(objective.bands, objective.levels(best.x).mean(axis=0), strict=True))
+        levels = dict(zip(objective.bands, objective.levels(best.x), strict=True))
         fitted = plain._second_order()._replace(values)
         changes, means = _place_means(fitted, levels)
-        count = len(values) + len(levels) * len(objective.rows)
+        count = len(values) + len(levels)
         return {
             "model_": self.model._replace(
                 {k: restore(k, v) for k, v in (values | changes).items()}
@@ -242,8 +243,8 @@ def _judge(solution: Solution, one: Free, index: int, ends: list[float | None] |
     elif one.short_name == "tau" and value > objective.scales.baseline / 10:
         status = "unconstrained"
         solution.notes.append(
-            f"{one.name} is {value / objective.scales.baseline:.2g} of the baseline. Above a tenth, "
-            "fits come out too short whatever the true value, so take it as a lower limit."
+            f"{one.name} is {value / objective.scales.baseline:.2g} of the baseline. Above a "
+            "tenth, fits tend to come out too short, so take it as a lower limit."
         )
     solution.status[one.name] = status
 

@@ -40,5 +40,6 @@ def require_affordable(values: float, operations: float, mend: str) -> None:
     if values > MAX_VALUES or operations > MAX_OPERATIONS:
         raise ValueError(
             f"frequency: this needs about {8 * values / 1e9:,.1f} GB and {operations:.0e} "
-            f"operations; the limits are {8 * MAX_VALUES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. {mend}"
+            f"operations; the limits are {8 * MAX_VALUES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. "
+            + mend
         )

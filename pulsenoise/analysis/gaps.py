@@ -78,7 +78,8 @@ def fill_gaps(
         conditional_std=((*others, "time"), values[..., 1, :], attrs),
     )
     if count:
-        dim = "draw" if "realization" in (*others, *result.coords) else "realization"
+        dim = "draw" if "realization" in others else "realization"
+        result = result.drop_vars(dim, errors="ignore")
         result = result.assign(signal=((*others, dim, "time"), values[..., 2:, :], attrs))
         result = result.assign_coords({dim: np.arange(count)})
     return result

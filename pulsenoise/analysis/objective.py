@@ -24,7 +24,7 @@ _SCAN_POINTS = 200
 
 
 class Objective:
-    """Called with coordinates, gives −log-likelihood, with each curve's band means profiled out."""
+    """Called with coordinates, gives −log-likelihood, with the bands' means profiled out."""
 
     def __init__(
         self,
@@ -38,11 +38,11 @@ class Objective:
         self.sampling, self.rows, self.free, self.scales = sampling, rows, free, scales
         self._model = model._second_order()
         self._layout = lay_out(self._model, sampling)
-        self._harmonics = np.zeros(0)
+        self._harmonics: np.ndarray = np.zeros(0)
         self._noise = noise_variance(error, rows.shape[1])
         self.bands, self._constants = indicators(sampling.band, rows.shape[1])
         # Centred on each band, so that the small residuals are not lost in a large mean.
-        self._centre = (rows @ self._constants.T) / self._constants.sum(axis=1)
+        self._centre = self._constants @ rows.mean(axis=0) / self._constants.sum(axis=1)
         self._centred = rows - self._centre @ self._constants
         ends = [[one.coordinate(one.limits[side]) for one in free] for side in (0, 1)]
         self.box = Box(*np.array(ends))
@@ -73,12 +73,15 @@ class Objective:
 
     def log_likelihood(self, x: Floats) -> float:
         detrender = self.detrender(x)
-        white = detrender.whiten(self._centred)
+        # The curves share their means: one for each would bias a joint fit however many there are.
+        white = detrender.whiten(self._centred.mean(axis=0, keepdims=True))
+        if len(self.rows) > 1:
+            white = white + detrender.covariance.whiten(self.rows - self.rows.mean(axis=0))
         return float(gaussian_log_density(detrender.covariance, white).sum())
 
     def levels(self, x: Floats) -> Floats:
-        """What each band's mean exceeds the model's by, on (curves, bands)."""
-        return self._centre + self.detrender(x).levels(self._centred)
+        """What each band's mean exceeds the model's by."""
+        return self._centre + self.detrender(x).levels(self._centred).mean(axis=0)
 
     def __call__(self, x: Floats) -> float:
         try:
@@ -102,7 +105,7 @@ class Objective:
         return best
 
     def _starts(self) -> Iterator[Floats]:
-        """The user's values, and a spread of shapes, each at the amplitude that the data suggest."""
+        """The user's values, and a spread of shapes at the amplitude that the data suggest."""
         from scipy.stats import qmc
 
         leaves = self._model._leaves()
@@ -149,7 +152,7 @@ class Objective:
         if one.unit:
             # Lags: finest near zero, where they usually are, and out to the limits.
             reach = np.arcsinh(np.array([self.box.low[index], self.box.high[index]]) * 20)
-            trials[:, index] = np.sinh(np.linspace(*reach, _SCAN_POINTS)) / 20
+            trials[:, index] = np.sinh(np.linspace(reach[0], reach[1], _SCAN_POINTS)) / 20
         else:
             trials[:, index] = np.linspace(low, high, _SCAN_POINTS)
             self._restore_line(trials, one)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -21,10 +21,11 @@ from .curves import baseline, units
 from .estimator import Estimator
 from .fitting import SpectrumFit
 from .frequencies import OVERSAMPLING, choose_frequencies, frequency_axis
+from .null_curves import NullCurves
 from .periodogram import weights_of
 from .refitting import Refitter
 from .scanners import ChiSquareScanner, LombScargleScanner, Scanner
-from .spectral_checks import Checks, NullCurves, default_simulations, deviations, p_values
+from .spectral_checks import Checks, default_simulations, deviations, p_values
 
 LEVELS = (0.05, 0.01, 0.001)
 STATISTICS = ("delta_chi2", "lomb_scargle")
@@ -146,7 +147,7 @@ class PeriodSearch(Estimator):
         white = null.whiten(rows)
         null_curves = NullCurves(null.covariance, seed.child("search"))
         null_curves.sampler.require_feasible(count)
-        whiten = null.whiten
+        whiten: Callable[[Floats], Floats] = null.whiten
         if self.refit and not objective.box.touches(x).all():
             whiten = Refitter(objective, x, null, seed.child("information")).whiten
 
@@ -233,7 +234,7 @@ def require_searchable(waves: int, points: int, terms: int, curves: int) -> None
 
 
 def rank_of(level: float, count: int) -> int:
-    """Beating the simulation of this rank, from the top, gives a probability of at most ``level``."""
+    """Beating the simulation of this rank gives a probability of at most ``level``."""
     return int(level * (count + 1) + 1e-9)
 
 
@@ -310,8 +311,7 @@ def _goodness(
         power, whitened, white = checks.measure(rows - null.levels(rows) @ null.constants)
         squares = white**2
         tails = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2
-        # Inverted, since kurtosis itself has a long tail that would swamp the other checks.
-        return np.column_stack([checks.ratios(power, whitened, white), tails**-6.0])
+        return np.column_stack([checks.ratios(power, whitened, white), tails])
 
     simulated = checks.simulate(statistics, curves, default_simulations(rows.shape[1]))
     observed = statistics(rows)

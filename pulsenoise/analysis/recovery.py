@@ -16,9 +16,9 @@ from ..simulation.ensemble import positive_integer
 from ..simulation.layout import lay_out, match_units
 from .covariance import Covariance, Detrender, indicators, noise_variance
 from .curves import baseline, units
+from .null_curves import NullCurves
 from .period_search import rank_of, require_searchable, search_grid
 from .scanners import ChiSquareScanner
-from .spectral_checks import NullCurves
 
 
 def injection_recovery(
@@ -78,7 +78,7 @@ def injection_recovery(
         if values.ndim > 1 or not values.size or not valid.all():
             raise ValueError(f"{name} must be a list of finite, positive numbers.")
     size = sampling.timeline.offsets.size
-    if size < 8 or np.ndim(sampling.error) > 1:
+    if size < 8 or (sampling.error is not None and sampling.error.ndim > 1):
         raise ValueError(f"times must be one cadence of 8 points or more; it has {size}.")
     grid = search_grid(
         period.min() / 2 if min_period is None else min_period,

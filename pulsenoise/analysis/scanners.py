@@ -39,7 +39,7 @@ class ChiSquareScanner(Scanner):
         self._weights = np.empty((size, size, frequency.size))
         self.ranks = np.empty(frequency.size, int)
         """The degrees of freedom at each frequency."""
-        # About the trace of C⁻¹: a direction far below it is rounding error, as at a sampling alias.
+        # About the trace of C⁻¹. A direction far below it is rounding error, as at an alias.
         trace = float((covariance.factor.deviation**-2.0).sum())
 
         def work(block: slice) -> float:

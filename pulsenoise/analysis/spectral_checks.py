@@ -6,44 +6,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..engines.gaussian import add_white_noise
 from ..engines.lomb_scargle import Periodogram
 from ..engines.schedule import Floats
-from ..engines.seeding import Seed
 from ..engines.threads import block_size, map_blocks
 from ..series import Sampling
-from ..simulation.sampler import Sampler, identities
-from .covariance import Covariance, Detrender
+from .covariance import Detrender
 from .curves import baseline
 from .expected import expectation
 from .frequencies import top_frequency
+from .null_curves import NullCurves
 from .periodogram import density_scale
 
 N_FREQUENCIES = 400
 N_BANDS = 8
 _GROUPS = ("best-predicted third", "middle third", "worst-predicted third")
-
-
-class NullCurves:
-    """Curves of a model with its noise. ``errors`` holds rows of errors, which they use in turn."""
-
-    def __init__(self, covariance: Covariance, seed: Seed, errors: Floats | None = None) -> None:
-        self._schedule, self._key = covariance.layout.schedule, seed.child("errors").key()
-        self._errors = np.sqrt(covariance.noise)[None] if errors is None else errors
-        self.sampler = Sampler(covariance.layout, seed, ensemble=True)
-
-    def __call__(self, block: slice) -> Floats:
-        which = identities(block.start, block.stop)
-        curves = np.empty((len(which), self._schedule.size))
-
-        def work(part: slice) -> None:
-            self.sampler.draw(which[part], curves[part])
-
-        map_blocks(work, len(which), self.sampler.block, "simulating")
-        errors = self._errors
-        if len(errors) > 1:
-            errors = errors[np.arange(block.start, block.stop) % len(errors)]
-        return add_white_noise(curves, errors, self._schedule, self._key, which)
 
 
 class Checks:

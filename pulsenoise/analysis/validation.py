@@ -15,13 +15,13 @@ from ..models.lognormal import TOLERANCE as LOGNORMAL_TOLERANCE
 from ..series import LightCurves, build_dataset
 from ..simulation.ensemble import positive_integer
 from .covariance import Covariance, Detrender, noise_variance, place
-from .curves import map_curves, require_varying, units
+from .curves import errors_of, map_curves, require_varying, units
 from .expected import NAMES
 from .frequencies import frequency_axis
+from .null_curves import ErrorPattern, NullCurves
 from .spectral_checks import (
     N_FREQUENCIES,
     Checks,
-    NullCurves,
     default_simulations,
     deviations,
     p_values,
@@ -80,9 +80,9 @@ def validate(
         raise ValueError(
             f"n_simulations={count} is too few to calibrate the test; give 99 or more."
         )
-    noise, error_rows = _noise(curves)
+    noise, pattern = _noise(curves, data)
     covariance = Covariance(layout, noise)
-    null_curves = NullCurves(covariance, seed.child("validate"), error_rows)
+    null_curves = NullCurves(covariance, seed.child("validate"), pattern)
     null_curves.sampler.require_feasible(count)
     checks = Checks(sampling, Detrender(covariance, np.ones((1, size))))
 
@@ -101,7 +101,7 @@ def validate(
     first = dict.fromkeys(others, 0)
     shown = {"signal": curves.signal.isel(first).data}
     if noise.any():
-        shown["error"] = np.sqrt(noise) if error_rows is None else error_rows[0]
+        shown["error"] = errors_of(curves, 0)
     attrs = {key: value for key, value in curves.attrs.items() if "dropped" in key}
     attrs |= {
         "model": repr(model),
@@ -113,8 +113,9 @@ def validate(
     spectra = dict(zip(NAMES, checks.expectation, strict=True))
     spectra["psd"] = layout.model._psd(checks.frequency)
     mean_ratio = ratios.mean(others)
-    result = build_dataset(sampling, shown, attrs=attrs).assign(
-        **{name: ("frequency", values, density) for name, values in spectra.items()},
+    result = build_dataset(sampling, shown, attrs=attrs)
+    result.update({name: ("frequency", values, density) for name, values in spectra.items()})
+    result = result.assign(
         p_value=_along_checks(p_values, mean_ratio, together, []),
         p_values=_along_checks(p_values, ratios, null, []),
         ratio=mean_ratio,
@@ -135,14 +136,18 @@ def _recorded_model(data: Any) -> Model:
     return parse_model(text)
 
 
-def _noise(curves: LightCurves) -> tuple[Floats, Floats | None]:
-    """The noise variance; and, if errors differ between curves, some curves' errors to reuse."""
-    errors = curves.curve_error
+def _noise(curves: LightCurves, data: Any) -> tuple[Floats, ErrorPattern | None]:
+    """The noise variance at each time; and how it varies between curves, if it does."""
+    errors, brightness = curves.curve_error, curves.signal
     if errors is None:
-        return noise_variance(curves.sampling.error, curves.signal.shape[-1]), None
+        return noise_variance(curves.sampling.error, brightness.shape[-1]), None
+    if isinstance(data, xr.Dataset) and "truth" in data and data["truth"].sizes == brightness.sizes:
+        brightness = data["truth"].transpose(*brightness.dims)
     noise = np.asarray((errors**2).mean(errors.dims[:-1]))
-    rows = np.asarray(errors[:_ERROR_ROWS]).reshape(-1, noise.size)[:_ERROR_ROWS]
-    return noise, np.ascontiguousarray(rows)
+    level, error = (
+        np.asarray(x[:_ERROR_ROWS]).reshape(-1, noise.size) for x in (brightness, errors)
+    )
+    return noise, ErrorPattern.measure(level, error / np.sqrt(noise))
 
 
 @dataclass(frozen=True)

@@ -202,9 +202,9 @@ def _forward(
                 white = normal(generator) if mode == _DRAW else gather(source, (0, i), offsets)
                 result = expected + white * p.deviation[edge]
             scatter(out, (0, i), offsets, result)
-            white = white * weight
-            for k in range(state.shape[0]):
-                store(state, k, load(state, k) + white * p.gain[edge, k])
+            if weight > 0.0:
+                for k in range(state.shape[0]):
+                    store(state, k, load(state, k) + white * p.gain[edge, k])
 
 
 @kernel
@@ -233,12 +233,12 @@ def _backward(
                 given = gather(source, (0, i), offsets)
                 later = _along_gain(p, edge, state, 0)
                 if mode == _COLOUR:
-                    result = given * p.deviation[edge] + later * weight
+                    result = given * p.deviation[edge] + later
                     _add_observed(p, edge, state, 0, given)
                 elif missing[i]:
                     result = given + later
                 else:
-                    result = (given - later * weight) * weight
+                    result = (given - later) * weight
                     _add_observed(p, edge, state, 0, result)
                 scatter(out, (0, i), offsets, result)
             retreat(p, edge, began, state, 0)
@@ -268,12 +268,11 @@ def _smooth_variance(p: Program, missing: NDArray[np.bool_], out: Floats) -> Non
             if missing[p.row[edge]]:
                 out[p.row[edge]] = max(p.deviation[edge] ** 2 - explained, 0.0)
             else:
-                # With h the observation, c the gain and S the innovation's variance, the update
-                # is h vᵀ + v hᵀ for v = h (1 + cᵀNc/S)/2S − Nc/S.
-                inverse = p.weight[edge] ** 2
-                half = 0.5 * inverse * (1.0 + explained * inverse)
+                # With h the observation, c the gain and w the weight, the information N gains
+                # h vᵀ + v hᵀ for v = h w² (1 + cᵀNc)/2 − w Nc.
+                half = 0.5 * p.weight[edge] ** 2 * (1.0 + explained)
                 for k in range(size):
-                    along[k] *= -inverse
+                    along[k] *= -p.weight[edge]
                 along[y] += half
                 if p.length[edge] > 0.0:
                     along[d] += half / p.length[edge]

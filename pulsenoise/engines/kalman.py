@@ -49,7 +49,7 @@ class Program(NamedTuple):
     sweep: Floats
     """The step's integral of y − y(start), as a function of x."""
     gain: Floats
-    """The covariance of the state with the observation, given all earlier ones."""
+    """The state's covariance with the whitened innovation; without data, with the signal."""
     deviation: Floats
     """The innovation's standard deviation; for a point without data, the prediction's."""
     weight: Floats
@@ -297,3 +297,8 @@ def _condition(p: Program, edge: int, noise: float, magnitude: float, covariance
             shared = noise * inverse * p.gain[edge, i] - covariance[d, i] * per_length
             covariance[y, i] = covariance[i, y] = shared
     covariance[y, y] = noise * inverse * p.gain[edge, y] - covariance[d, y] * per_length
+    for column in range(0, size, WIDTH):
+        store(p.gain, (edge, column), load(p.gain, (edge, column)) * p.weight[edge])
+    if noise == 0.0 and per_length == 0.0:
+        # Equal already but for rounding; this makes repeated times agree to the last bit.
+        p.gain[edge, y] = p.deviation[edge]

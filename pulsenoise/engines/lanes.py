@@ -16,14 +16,17 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 
 Lanes: TypeAlias = Any
 Words: TypeAlias = Any
+
+# An intrinsic is called without its first argument, which the type checker cannot be told.
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _INDEX = ir.IntType(32)
 

@@ -126,7 +126,7 @@ class CustomSpectrum(Model):
 
 
 def _number(value: Number) -> float:
-    return float(getattr(value, "value", value))
+    return float(value.value if is_quantity(value) else value)
 
 
 def _match(psd: Any, f_min: Number, f_max: Number, tolerance: float) -> tuple[Mixture, float, Any]:
@@ -151,7 +151,7 @@ def _match(psd: Any, f_min: Number, f_max: Number, tolerance: float) -> tuple[Mi
         raise ValueError(
             f"psd could be matched only to {error:.1%} (at frequency {where:.4g}), which is past "
             f"tolerance={tolerance:g}. A mixture cannot fall faster than f^-4, rise over "
-            "decades, or make steps and sharp corners: smooth the spectrum, narrow f_min and f_max, or "
+            "decades, or make steps: smooth the spectrum, narrow f_min and f_max, or "
             "raise the tolerance."
         )
     return mixture, error, signal_unit

@@ -96,7 +96,7 @@ class Distribution:
     """
 
     def __init__(self, frozen: Any, name: str) -> None:
-        self._frozen = frozen._frozen if isinstance(frozen, Distribution) else frozen
+        self._frozen: Any = frozen._frozen if isinstance(frozen, Distribution) else frozen
         self._name = name
         try:
             median = np.asarray(self._frozen.ppf(0.5))
@@ -120,7 +120,7 @@ class Distribution:
     def _text(self) -> str:
         import scipy.stats
 
-        family = getattr(self._frozen, "dist", self._frozen)
+        family: Any = getattr(self._frozen, "dist", self._frozen)
         if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
             # Such a distribution cannot be rebuilt from text, but it can still be compared.
             digest = hashlib.blake2b(self._frozen.ppf(np.linspace(0, 1, 999)).tobytes())
@@ -134,7 +134,7 @@ class Distribution:
         """The values and probabilities of a discrete distribution."""
         if not hasattr(self._frozen, "pmf"):
             return None
-        family = getattr(self._frozen, "dist", self._frozen)
+        family: Any = getattr(self._frozen, "dist", self._frozen)
         low, high = self._frozen.ppf(1e-15), self._frozen.isf(1e-15)
         if hasattr(family, "xk"):
             return family.xk + (self._frozen.support()[0] - family.xk[0]), family.pk

@@ -60,7 +60,7 @@ def lobatto(count: int) -> tuple[Floats, Floats]:
 
 
 def compress(fine: Mixture, tolerance: float) -> Mixture:
-    """Replace many real terms by a Gauss rule in each decade, with the PSD kept to ``tolerance``."""
+    """Replace many real terms by a Gauss rule in each decade, keeping the PSD to a tolerance."""
     order = np.argsort(fine.decay)
     rates, variances = fine.decay[order], fine.coefficients[0][order]
     # Unbounded distributions have tails that hold next to no variance, or next to no pulses.

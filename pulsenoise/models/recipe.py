@@ -18,7 +18,7 @@ class Wave(NamedTuple):
     phase: float
     integrated: bool = False
 
-    def _angle(self, offsets: Floats | float, origin: Floats | float) -> Floats:
+    def _angle(self, offsets: Floats | float, origin: Floats | float) -> Floats | float:
         return 2 * np.pi * ((offsets + origin % self.period) / self.period % 1.0) + self.phase
 
     def evaluate(

@@ -143,7 +143,7 @@ class Job:
         if len(which) <= sampler.block:
             return self.instrument.observe(sampler.draw(which), schedule, self.seed, which)
         shape = (len(which), schedule.size)
-        out = {name: np.empty(shape, _dtype(name)) for name in self.instrument.names}
+        out: dict[str, np.ndarray] = {n: np.empty(shape, _dtype(n)) for n in self.instrument.names}
         noise_free = out.get("truth", out["signal"])
 
         def work(block: slice) -> None:

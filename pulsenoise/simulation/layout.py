@@ -44,7 +44,7 @@ class Layout:
 
 
 def match_units(model: Model, sampling: Sampling) -> tuple[Model, Sampling]:
-    """Express a model in the units of the observations, and give those its unit if they lack one."""
+    """Express a model in the observations' units. If they have none, they take the model's."""
     require_model(model)
     time = sampling.timeline.unit
     if sampling.signal_unit is None and model._signal_unit(time) is not None:

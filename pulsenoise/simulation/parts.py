@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..engines import gaussian, pulses
 from ..engines.factor import Factor, exposure_slots
-from ..engines.schedule import Floats, Schedule, make_schedule
+from ..engines.schedule import Floats, Integers, Schedule, make_schedule
 from ..engines.seeding import Seed
 from ..engines.threads import map_blocks
 from ..models import Mixture
@@ -89,7 +89,7 @@ def _factor(mixture: Mixture, schedule: Schedule) -> Factor | None:
 
 
 class PulsePart:
-    """Pulses, mean included. With ``split``, a long series is a sum of thinner trains on threads."""
+    """Pulses, mean included. ``split`` draws a long series as thinner trains, on threads."""
 
     def __init__(
         self, shot: Shot, layout: Layout, seed: Seed, *, split: bool, carry: Carry | None
@@ -130,7 +130,8 @@ class ExponentialPart:
     def __init__(
         self, part: Exponential, layout: Layout, seed: Seed, *, ensemble: bool, carry: Carry | None
     ) -> None:
-        self._mean, self._pieces = part.mean, None
+        self._mean = part.mean
+        self._pieces: Integers | None = None
         self._variance: Floats | float = part.log.variance
         schedule = layout.schedule
         if layout.exposure is not None and schedule.has_exposures:
@@ -193,6 +194,6 @@ def _piece_count(log: Mixture, length: float) -> int:
             return count
         count *= 2
     raise ValueError(
-        f"A LogNormal that varies so fast cannot be averaged over an exposure of about {length:.3g} "
-        f"in {_MAX_PIECES} pieces; lower f_max or sigma, or shorten the exposure."
+        f"A LogNormal that varies so fast cannot be averaged over an exposure of about "
+        f"{length:.3g} in {_MAX_PIECES} pieces; lower f_max or sigma, or shorten the exposure."
     )

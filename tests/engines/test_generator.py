@@ -29,12 +29,12 @@ def draw(key, series, count):
     state = np.empty(STATE_SHAPE, np.uint64)
     reseed(state, key, broadcast(series), lane_numbers())
     start = state.copy()
-    bits, normals = np.empty((100, 8), np.uint64), np.empty((count, 8))
-    for i in range(100):
-        store(bits, i, random_bits(state))
+    normals, bits = np.empty((count, 8)), np.empty((100, 8), np.uint64)
     for i in range(count):
         store(normals, i, normal(state))
-    return start, bits, normals
+    for i in range(100):
+        store(bits, i, random_bits(state))
+    return start, normals, bits
 
 
 def test_elementary_functions_match_numpy():
@@ -52,7 +52,7 @@ def test_elementary_functions_match_numpy():
 
 
 def test_every_lane_is_numpys_sfc64():
-    start, bits, _ = draw(Seed(1).key(), 0, 0)
+    start, _, bits = draw(Seed(1).key(), 0, 0)
     for lane in range(8):
         reference = np.random.SFC64()
         reference.state = {**reference.state, "state": {"state": start[:4, lane].copy()}}
@@ -61,7 +61,7 @@ def test_every_lane_is_numpys_sfc64():
 
 def test_normals_are_normal_and_independent():
     count = 250_000
-    first, second = (draw(Seed(1).key(), series, count)[2] for series in (0, 1))
+    first, second = (draw(Seed(1).key(), series, count)[1] for series in (0, 1))
     assert stats.kstest(first.ravel(), "norm").pvalue > 1e-3
     assert stats.kstest(first.ravel() * 1.01, "norm").pvalue < 1e-3
     tail = stats.binomtest(int((abs(first) > 4).sum()), first.size, 2 * stats.norm.sf(4))

@@ -1,0 +1,67 @@
+"""Simulated curves, with noise, against which a statistic is calibrated."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engines.gaussian import add_white_noise
+from ..engines.schedule import Floats
+from ..engines.seeding import Seed
+from ..engines.threads import map_blocks
+from ..simulation.sampler import Sampler, identities
+from .covariance import Covariance
+
+_LEVELS = 30
+
+
+class ErrorPattern(NamedTuple):
+    """How errors that differ between curves depart from their root mean square at each time.
+
+    Part of that follows the brightness, as for counts, and simulated curves get that part from
+    their own brightness. They take the rest from the real curves in turn.
+    """
+
+    level: Floats
+    factor: Floats
+    rest: Floats
+
+    @classmethod
+    def measure(cls, brightness: Floats, relative_error: Floats) -> ErrorPattern:
+        brightness = brightness - brightness.mean()
+        groups = np.array_split(np.argsort(brightness, axis=None), min(_LEVELS, brightness.size))
+        level = np.array([brightness.flat[group].mean() for group in groups])
+        factor = np.sqrt([(relative_error.flat[group] ** 2).mean() for group in groups])
+        return cls(level, factor, relative_error / np.interp(brightness, level, factor))
+
+    def apply(self, brightness: Floats, block: slice) -> Floats:
+        rest = self.rest[np.arange(block.start, block.stop) % len(self.rest)]
+        return np.interp(brightness, self.level, self.factor) * rest
+
+
+class NullCurves:
+    """Called with a range of realizations, gives them on (curves, time)."""
+
+    def __init__(
+        self, covariance: Covariance, seed: Seed, pattern: ErrorPattern | None = None
+    ) -> None:
+        self._schedule, self._key = covariance.layout.schedule, seed.child("errors").key()
+        self._errors, self._pattern = np.sqrt(covariance.noise)[None], pattern
+        self._mean = covariance.mean.mean()
+        self.sampler = Sampler(covariance.layout, seed, ensemble=True)
+
+    def __call__(self, block: slice) -> Floats:
+        which = identities(block.start, block.stop)
+        curves = np.empty((len(which), self._schedule.size))
+
+        def work(part: slice) -> None:
+            self.sampler.draw(which[part], curves[part])
+
+        map_blocks(work, len(which), self.sampler.block, "simulating")
+        errors = self._errors
+        if self._pattern is not None:
+            errors = errors * self._pattern.apply(curves - self._mean, block)
+        elif not errors.any():
+            return curves
+        return add_white_noise(curves, errors, self._schedule, self._key, which)

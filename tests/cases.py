@@ -1,0 +1,143 @@
+"""One list of models that drives the tests, a cadence, and exact oracles."""
+
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import stats
+
+import pulsenoise as pn
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the real light curves are not in {SHARED}")
+    return SHARED / name
+
+
+def _bump(f):
+    return 0.01 / f + 2 / (1 + (20 * (f - 0.1) / 0.1) ** 2)
+
+
+_BANDS = {"g": pn.Band(), "r": pn.Band(scale=0.6, lag=3.0, offset=5.0)}
+
+# Each model with a neighbour that the same data should tell it from.
+PAIRS = {
+    "single rate": (pn.PulseNoise(2, 0.05), pn.PulseNoise(3, 0.075)),
+    "uniform decay": (
+        pn.PulseNoise(3, pn.UniformDecay(1e-3, 1)),
+        pn.PulseNoise(3, pn.PowerLawDecay(0.3, 1e-3, 1)),
+    ),
+    "power-law decay": (
+        pn.PulseNoise(1, pn.PowerLawDecay(0.5, 1e-3, 3), amplitude=stats.expon(scale=2)),
+        pn.PulseNoise(1, pn.PowerLawDecay(0.5, 1e-3, 3), amplitude=2.0),
+    ),
+    "scipy decay": (
+        pn.PulseNoise(4, stats.lognorm(1, scale=0.1), amplitude=stats.norm(0.5, 1)),
+        pn.PulseNoise(4, stats.lognorm(1, scale=0.5), amplitude=stats.norm(0.5, 1)),
+    ),
+    "white": (pn.PowerLaw(0, 1e-3, 1), pn.PowerLaw(0.4, 1e-3, 1)),
+    "red": (pn.PowerLaw(1.5, 1e-3, 10, 2.0, 7.0), pn.PowerLaw(1.6, 1e-3, 10, 2.0, 7.0)),
+    "skewed": (
+        pn.PowerLaw(1.2, 1e-3, 1, skewness=-0.8),
+        pn.PowerLaw(1.4, 1e-3, 1, skewness=-0.8),
+    ),
+    "steep": (pn.PowerLaw(3, 1e-2, 10), pn.PowerLaw(3.2, 1e-2, 10)),
+    "slope 4": (pn.PowerLaw(4, 1e-2, 10), pn.PowerLaw(3.7, 1e-2, 10)),
+    "walk": (pn.DampedRandomWalk(30, 0.5, 1.0), pn.DampedRandomWalk(40, 0.5, 1.0)),
+    "skewed walk": (
+        pn.DampedRandomWalk(5, skewness=1.0),
+        pn.DampedRandomWalk(8, skewness=1.0),
+    ),
+    "bending": (
+        pn.BendingPowerLaw(1.1, 2.5, 0.03, 1e-3, 10),
+        pn.BendingPowerLaw(1.1, 2.8, 0.03, 1e-3, 10),
+    ),
+    "qpo": (pn.QPO(0.1, 10), pn.QPO(0.11, 10)),
+    "custom": (
+        pn.CustomSpectrum(_bump, 1e-3, 3),
+        pn.CustomSpectrum(lambda f: 0.01 / f, 1e-3, 3),
+    ),
+    "sum": (
+        pn.PulseNoise(1, 0.3) + pn.QPO(0.05, 5) + pn.DampedRandomWalk(50),
+        pn.PulseNoise(1, 0.3) + pn.DampedRandomWalk(50),
+    ),
+    "sinusoid": (
+        pn.DampedRandomWalk(10) + pn.Sinusoid(17.0, 1.0, 0.4),
+        pn.DampedRandomWalk(10) + pn.Sinusoid(17.0, 0.5, 0.4),
+    ),
+    "lognormal": (
+        pn.LogNormal(pn.PowerLaw(1.3, 1e-2, 1, 0.4, 1.0)),
+        pn.LogNormal(pn.PowerLaw(1.6, 1e-2, 1, 0.4, 1.0)),
+    ),
+    "integrated": (
+        pn.Integrated(pn.PowerLaw(1, 1e-2, 1, mean=0.1)),
+        pn.Integrated(pn.PowerLaw(1.3, 1e-2, 1, mean=0.1)),
+    ),
+    "integrated pulses": (
+        pn.Integrated(pn.PulseNoise(2, pn.UniformDecay(0.05, 2)) + pn.Sinusoid(30, 1)),
+        pn.Integrated(pn.PulseNoise(2, pn.UniformDecay(0.05, 2), 1.3) + pn.Sinusoid(30, 1)),
+    ),
+    "multiband": (
+        pn.Multiband(pn.DampedRandomWalk(20, mean=1.0), _BANDS),
+        pn.Multiband(pn.DampedRandomWalk(20, mean=1.0), _BANDS).replace({"r.lag": 0.0}),
+    ),
+}
+MODELS = {name: pair[0] for name, pair in PAIRS.items()}
+STATIONARY = {name: m for name, m in MODELS.items() if not isinstance(m, pn.Integrated)}
+
+
+def each(models):
+    return pytest.mark.parametrize("model", models.values(), ids=models.keys())
+
+
+def seasonal(count=500):
+    return pn.cadence.seasonal(n_epochs=count, rng=1).time.values
+
+
+def bands(count):
+    return np.array(["g", "r"])[np.arange(count) % 2]
+
+
+def dense_covariance(mixture, times, exposure=None):
+    """The covariance of exposure averages, from repeated integrals of exp(−μ|τ|) in mpmath."""
+    mp.mp.dps = 60
+    exposure = np.zeros(len(times)) if exposure is None else exposure
+    edges = [(mp.mpf(t - e / 2), mp.mpf(t + e / 2)) for t, e in zip(times, exposure, strict=True)]
+    start = min(low for low, _ in edges)
+
+    def functional(low, high, order):
+        """As (weight, how many times the process is integrated, where)."""
+        parts = [(-1, 1, start)] if order else []
+        if low == high:
+            return [*parts, (1, order, low)]
+        return [*parts, (1 / (high - low), order + 1, high), (-1 / (high - low), order + 1, low)]
+
+    out = mp.zeros(len(times))
+    columns = (mixture.decay, mixture.frequency, mixture.cosine, mixture.sine, mixture.integrated)
+    for decay, frequency, cosine, sine, order in zip(*columns, strict=True):
+        mu, cosine, sine = mp.mpc(decay, 2 * np.pi * frequency), mp.mpf(cosine), mp.mpf(sine)
+        size = ((cosine + sine) / (2 * mu.real) + (cosine - sine) / (2 * mu)) / 2
+
+        def integral(n, lag, mu=mu, size=size):
+            z = -mu * abs(lag)
+            rest = mp.exp(z) - sum(z**k / mp.factorial(k) for k in range(n))
+            return (size * rest / (-mu) ** n).real * (-1 if n % 2 and lag < 0 else 1)
+
+        rows = [functional(low, high, int(order)) for low, high in edges]
+        for i, first in enumerate(rows):
+            for j, second in enumerate(rows[: i + 1]):
+                out[i, j] += sum(
+                    u * v * (-1) ** b * integral(a + b, s - t)
+                    for u, a, s in first
+                    for v, b, t in second
+                )
+                out[j, i] = out[i, j]
+    return out
+
+
+def as_array(matrix):
+    return np.array(matrix.tolist(), float)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from functools import partial
 from typing import Any
@@ -11,12 +12,19 @@ import pandas as pd
 
 from ..engines.threads import block_size, map_blocks
 from ..engines.trig import highest_peaks
+from ..models import Multiband
 from ..series import PulsenoiseWarning, as_frequency
-from ..simulation.objects import Objects, is_lazy, require_columns
+from ..simulation.catalog_dask import map_objects
+from ..simulation.objects import Clock, Objects, is_lazy, numbers, require_columns
 from .fitting import SpectrumFit
 from .free_parameters import choose_names
 from .frequencies import require_affordable
 from .periodogram import MIN_POINTS
+
+_NAME = "catalog"
+_COLUMNS = ("time", "signal", "error", "band", "exposure")
+# Warning filters are global: two dask threads that swap them at once would leave one in place.
+_FILTERING = threading.RLock()
 
 
 def catalog_peaks(
@@ -39,30 +47,38 @@ def catalog_peaks(
         ``n_dropped`` (rows with a missing value or an error that is not positive), and ``failure``,
         which is empty or says why the others are NaN.
     """
-    require_columns(catalog, by, ("time", "signal"), "catalog")
+    require_columns(catalog, by, ("time", "signal"), _NAME)
     if is_lazy(catalog):
-        return _by_partition(
-            partial(catalog_peaks, frequency=frequency, by=by, time_unit=time_unit), catalog, by
-        )
-    objects = Objects(catalog, by, time_unit, "catalog", keep_missing=True)
-    grid, count = as_frequency(frequency, objects.unit), len(objects.labels)
-    require_affordable(0, 10.0 * len(catalog) * grid.size, "Give fewer frequencies, or use dask.")
-    times, signal = objects.times, objects.numbers("signal")
-    error = objects.numbers("error") if "error" in catalog else np.ones(signal.size)
-    good = np.isfinite(times) & np.isfinite(signal) & np.isfinite(error) & (error > 0)
-    owner = np.repeat(np.arange(count), objects.sizes)[good]
-    times, signal, weight = times[good], signal[good], error[good] ** -2.0
-    group = owner
-    if "band" in catalog:
-        codes, names = pd.factorize(objects.column("band")[good], use_na_sentinel=False)
-        group = owner * len(names) + codes
+        peaks = partial(catalog_peaks, frequency=frequency, by=by, time_unit=time_unit)
+        return map_objects(peaks, catalog, by, _COLUMNS)
+    objects = Objects(catalog, by, _NAME)
+    count = len(objects)
+    signal = numbers(catalog, "signal", _NAME)
+    error = numbers(catalog, "error", _NAME) if "error" in catalog else np.ones(signal.size)
+    usable = _has_time(catalog) & np.isfinite(signal) & np.isfinite(error) & (error > 0)
+    rows = np.arange(len(catalog))[objects.rows(np.arange(count))[0]]
+    owner, rows = np.repeat(np.arange(count), objects.sizes)[usable[rows]], rows[usable[rows]]
     sizes = np.bincount(owner, minlength=count)
+    bounds = np.append(0, np.cumsum(sizes))
+
+    clock = Clock(catalog["time"].iloc[rows], time_unit, _NAME)
+    grid = as_frequency(frequency, clock.unit)
+    if not grid.size:
+        raise ValueError("frequency is empty; give the frequencies to search.")
+    require_affordable(0, 10.0 * len(catalog) * grid.size, "Give fewer frequencies, or use dask.")
+    times = clock.elapsed(slice(None), bounds[:-1][sizes > 0])[0]
+
+    signal, weight = signal[rows], error[rows] ** -2.0
+    group, n_bands = owner, np.ones(count, int)
+    if "band" in catalog:
+        codes, names = pd.factorize(catalog["band"], use_na_sentinel=False)
+        group, pairs = pd.factorize(owner * len(names) + codes[rows])
+        n_bands = np.bincount(pairs // max(len(names), 1), minlength=count)
     weight /= np.bincount(owner, weight, count)[owner]
     size = np.bincount(owner, weight * signal**2, count)
     signal = signal - np.bincount(group, weight * signal)[group] / np.bincount(group, weight)[group]
     variance = np.bincount(owner, weight * signal**2, count)
-
-    bounds, data = np.append(0, np.cumsum(sizes)), weight * signal
+    data = weight * signal
 
     def work(block: slice) -> tuple[np.ndarray, np.ndarray]:
         rows = slice(bounds[block.start], bounds[block.stop])
@@ -74,16 +90,30 @@ def catalog_peaks(
         work, count, block_size(sizes.sum() / max(count, 1) * grid.size, 1e7), "peaks"
     )
     where, height = map(np.concatenate, zip(*blocks, strict=True))
-    failure = np.select(
-        [sizes < MIN_POINTS, variance <= 1e-28 * size, height == 0],
-        [f"fewer than {MIN_POINTS} usable points", "constant signal", "all points at one time"],
-        "",
-    )
+    reasons = {
+        f"fewer than {MIN_POINTS} usable points": sizes < MIN_POINTS,
+        "too few points for a mean in each band": sizes - n_bands < MIN_POINTS - 1,
+        "signal or error beyond the range of float64": ~np.isfinite(size),
+        "constant signal": variance <= 1e-26 * size,
+        "all points at one time, or at one phase of every frequency": height == 0,
+    }
+    failure = np.select(list(reasons.values()), list(reasons), "")
     best = np.where(failure == "", grid[where], np.nan)
     columns = {"frequency": best, "period": 1 / best}
     columns["power"] = height / np.where(failure == "", variance, np.nan)
     columns |= {"n_points": sizes, "n_dropped": objects.sizes - sizes, "failure": failure}
-    return pd.DataFrame(columns, objects.labels).sort_index()
+    return _by_id(pd.DataFrame(columns, objects.labels))
+
+
+def _has_time(catalog: pd.DataFrame) -> np.ndarray:
+    if catalog["time"].dtype.kind == "f":
+        return np.isfinite(numbers(catalog, "time", _NAME))
+    return catalog["time"].notna().to_numpy()
+
+
+def _by_id(table: pd.DataFrame) -> pd.DataFrame:
+    mixed = table.index.inferred_type in ("mixed", "mixed-integer")
+    return table.sort_index(key=(lambda ids: ids.map(str)) if mixed else None)
 
 
 def fit_catalog(fit: SpectrumFit, catalog: Any, *, by: str = "object") -> Any:
@@ -107,39 +137,45 @@ def fit_catalog(fit: SpectrumFit, catalog: Any, *, by: str = "object") -> Any:
     """
     if not isinstance(fit, SpectrumFit):
         raise TypeError(f"fit={fit!r:.60} must be a SpectrumFit, such as SpectrumFit(model).")
-    require_columns(catalog, by, ("time", "signal"), "catalog")
+    # A mistake that would fail every object alike is an error, not a million rows.
+    needed = ["time", "signal"]
+    needed += ["band"] if isinstance(fit.model, Multiband) else []
+    needed += ["error"] if fit.error_scale else []
+    require_columns(catalog, by, needed, _NAME)
     names = choose_names(fit.model, fit.free, fit.error_scale, fit.jitter)
     if is_lazy(catalog):
-        return _by_partition(partial(fit_catalog, fit, by=by), catalog, by)
-    objects = Objects(catalog, by, fit.time_unit, "catalog", keep_missing=True)
-    fit.model.in_units(objects.unit)  # A mistake in the units would fail every object alike.
-    used = catalog[
-        [name for name in ("time", "signal", "error", "band", "exposure") if name in catalog]
-    ]
+        # A copy, because the caller may go on to change the estimator before this is computed.
+        fits = partial(fit_catalog, SpectrumFit(**fit.get_params()), by=by)
+        return map_objects(fits, catalog, by, _COLUMNS)
+    objects = Objects(catalog, by, _NAME)
+    fit.model.in_units(Clock(catalog["time"][_has_time(catalog)], fit.time_unit, _NAME).unit)
+    used = catalog[[name for name in _COLUMNS if name in catalog]].reset_index(drop=True)
+    used = used.assign(**{k: numbers(used, k, _NAME) for k in ("signal", "error") if k in used})
+    used.attrs = {}
     suffixes = ("", "_low", "_high") if fit.intervals else ("",)
-    numbers = [name + suffix for name in names for suffix in suffixes]
-    numbers += ["log_likelihood", "aic", "bic", "n_points", "n_dropped"]
+    results = [name + suffix for name in names for suffix in suffixes]
+    results += ["log_likelihood", "aic", "bic", "n_points", "n_dropped"]
 
     def work(block: slice) -> list[dict[str, Any]]:
-        own = (used.iloc[objects.rows(i, i + 1)] for i in range(block.start, block.stop))
-        return [_fit_one(fit, rows) for rows in own]
+        each = np.arange(block.start, block.stop)[:, None]
+        return [_fit_one(fit, used.iloc[objects.rows(one)[0]]) for one in each]
 
-    blocks = map_blocks(work, len(objects.labels), 1, "fitting", parallel=False)
+    blocks = map_blocks(work, len(objects), 1, "fitting", parallel=False)
     table = pd.DataFrame(
-        [row for block in blocks for row in block], objects.labels, [*numbers, "notes", "failure"]
+        [row for block in blocks for row in block], objects.labels, [*results, "notes", "failure"]
     )
-    return table.astype(dict.fromkeys(numbers, float) | {"notes": str, "failure": str}).sort_index()
+    return _by_id(table.astype(dict.fromkeys(results, float) | {"notes": str, "failure": str}))
 
 
 def _fit_one(template: SpectrumFit, rows: pd.DataFrame) -> dict[str, Any]:
     fit = SpectrumFit(**template.get_params())
     try:
-        with warnings.catch_warnings():
+        with _FILTERING, warnings.catch_warnings():
             # What the warnings say goes into the object's row.
             warnings.simplefilter("ignore", PulsenoiseWarning)
             fit.fit(rows)
-    except (ValueError, np.linalg.LinAlgError) as error:
-        return {"notes": "", "failure": str(error)}
+    except (ValueError, ArithmeticError) as error:
+        return {"notes": "", "failure": str(error) or type(error).__name__}
     row = dict(fit.parameters_)
     for name, (low, high) in fit.intervals_.items():
         row |= {f"{name}_low": low, f"{name}_high": high}
@@ -152,11 +188,3 @@ def _fit_one(template: SpectrumFit, rows: pd.DataFrame) -> dict[str, Any]:
         "notes": " ".join(fit.notes_),
         "failure": "",
     }
-
-
-def _by_partition(function: Any, catalog: Any, by: str) -> Any:
-    if by not in catalog.columns:
-        catalog = catalog.reset_index()
-    return catalog.shuffle(by).map_partitions(
-        function, meta=function(catalog._meta), clear_divisions=True
-    )

@@ -257,7 +257,8 @@ def _on_cluster(job: Job, spans: Sequence[range], address: str) -> Chunks:
             print(f"Waiting for a worker to join {address}", file=sys.stderr)
         # A task, unlike scattered data, is made again when the worker that held it dies.
         shared = client.submit(_adopt, job, __version__, pure=False)
-        waiting, running, finished = iter(spans), {}, distributed.as_completed(loop=client.loop)
+        running: dict[Any, range] = {}
+        waiting, finished = iter(spans), distributed.as_completed(loop=client.loop)
         try:
             while True:
                 # Only a few chunks ahead of the disk, or results would pile up on the workers.

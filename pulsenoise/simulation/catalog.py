@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +10,20 @@ import pandas as pd
 
 from .._version import __version__
 from ..engines.gaussian import add_white_noise
-from ..engines.schedule import Floats, Integers
+from ..engines.schedule import Floats, Integers, make_schedule
 from ..engines.seeding import RandomState, Seed
-from ..engines.threads import block_size, map_blocks, serial
+from ..engines.threads import block_size, map_blocks
 from ..models import Model, Multiband
 from ..models.base import require_model
-from ..models.parameters import in_range, is_quantity
 from ..series import FORMAT_VERSION, as_duration
+from .catalog_dask import map_rows
+from .catalog_parameters import Family, Population, named_parameters
 from .layout import lay_out_arrays
-from .objects import Objects, is_lazy, require_columns
+from .objects import Clock, Objects, Rows, is_lazy, numbers, require_columns
 from .sampler import Sampler
 
 _BLOCK_ROWS = 100_000
-_PARTITION, _ROW = "_pulsenoise_partition", "_pulsenoise_row"
+_NAME = "observations"
 
 
 def simulate_catalog(
@@ -45,19 +45,23 @@ def simulate_catalog(
     model : Model
     observations : pandas or dask DataFrame
         With columns ``by`` and ``time``, and optionally ``error``, ``band`` and ``exposure``.
+        Other columns are passed through.
     by : str
         The column, or the level of the index, that holds the ids.
     parameters : pandas.DataFrame, optional
         Indexed by object, with a column for each of ``model.parameters`` that varies. Gaussian
-        `DampedRandomWalk`, and `PowerLaw` up to slope 2, are vectorised over objects; other models
-        are built once for each distinct row.
+        `DampedRandomWalk`, `PowerLaw` up to slope 2, and the bands of a `Multiband` are vectorised
+        over objects; other models are built once for each distinct row.
     time_unit : str, optional
+        The unit in which the model's plain numbers count. Calendar times default to days.
     rng : int, SeedSequence, Generator or None
+        ``attrs["seed"]`` records a value that reproduces the call.
 
     Returns
     -------
     DataFrame
-        The same rows in the same order, with ``signal``, and ``truth`` if there are errors.
+        The same rows in the same order, with ``signal``, and ``truth`` if there are errors. Columns
+        of those names are replaced. A dask DataFrame stays lazy.
 
     Examples
     --------
@@ -68,47 +72,17 @@ def simulate_catalog(
     ['object', 'time', 'signal']
     """
     require_model(model)
-    require_columns(observations, by, ("time",), "observations")
-    seed = Seed.from_rng(rng)
-    task = _Task(model, by, _named_parameters(model, parameters), time_unit, seed)
-    if is_lazy(observations):
-        return _lazily(task, observations)
-    result = _attach(observations, task.simulate(observations))
-    result.attrs = observations.attrs | {"model": repr(model), "seed": seed.label}
-    result.attrs |= {"pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
+    require_columns(observations, by, ("time",), _NAME)
+    task = _Task(model, by, named_parameters(model, parameters, by), time_unit, Seed.from_rng(rng))
+    if not is_lazy(observations):
+        return task(observations)
+    result = map_rows(task, observations, by)
+    # dask has no attrs of its own, and an unseeded call must still say what it drew.
+    result.attrs = task.attrs()
     return result
 
 
-def _attach(table: pd.DataFrame, columns: dict[str, Floats]) -> pd.DataFrame:
-    result = table.copy(deep=int(pd.__version__.split(".")[0]) < 3)
-    for name, values in columns.items():
-        result[name] = pd.Series(values, table.index, copy=False)
-    return result
-
-
-def _named_parameters(model: Model, parameters: Any) -> pd.DataFrame | None:
-    if parameters is None:
-        return None
-    if not isinstance(parameters, pd.DataFrame):
-        raise TypeError("parameters must be a pandas DataFrame indexed by object.")
-    if not parameters.index.is_unique:
-        twice = parameters.index[parameters.index.duplicated()][0]
-        raise ValueError(f"parameters lists the object {twice!r} twice; keep one row for each.")
-    named = parameters.rename(columns=lambda name: model._resolve(str(name), "parameters"))
-    for name, (spec, value) in model._leaves().items():
-        if name not in named:
-            continue
-        if is_quantity(value) or (model._units != (None, None) and (spec.time or spec.signal)):
-            raise ValueError(
-                f"parameters[{name!r}] holds plain numbers, but the model has Quantities; give the "
-                "model in plain numbers too, in the unit of the times."
-            )
-        if named[name].ndim > 1 or named[name].dtype.kind not in "fiu":
-            raise TypeError(f"parameters[{name!r}] must be one column of numbers.")
-    return named
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Task:
     model: Model
     by: str
@@ -116,168 +90,124 @@ class _Task:
     time_unit: Any
     seed: Seed
 
-    def simulate(self, table: pd.DataFrame) -> dict[str, Floats]:
-        objects = Objects(table, self.by, self.time_unit, "observations")
-        model, identities = self.model.in_units(objects.unit), objects.identities()
-        columns = _columns(objects, table, model)
-        values = self._values(objects.labels, model)
-        out = {name: np.empty(len(table)) for name in ("signal", "truth")[: 1 + ("error" in table)]}
-        count = len(objects.labels)
+    def __call__(self, table: pd.DataFrame) -> pd.DataFrame:
+        result = table.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        for name, values in _Survey(self, table).simulate().items():
+            result[name] = pd.Series(values, table.index, copy=False)
+        stale = ("model", "base_model", "varied")
+        result.attrs = {k: v for k, v in table.attrs.items() if k not in stale} | self.attrs()
+        return result
 
+    def attrs(self) -> dict[str, Any]:
+        attrs: dict[str, Any] = {"model": repr(self.model)}
+        if self.parameters is not None and len(self.parameters.columns):
+            # `validate` would take "model" for the model of every object.
+            attrs = {"base_model": repr(self.model), "varied": ", ".join(self.parameters.columns)}
+        versions = {"pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
+        return attrs | {"seed": self.seed.label} | versions
+
+
+class _Survey:
+    """One table, read and checked. Blocks of its objects are then simulated on any thread."""
+
+    def __init__(self, task: _Task, table: pd.DataFrame) -> None:
+        self._seed = task.seed
+        self._objects = Objects(table, task.by, _NAME)
+        self._identities = self._objects.identities()
+        self._clock = Clock(table["time"], task.time_unit, _NAME)
+        model = task.model.in_units(self._clock.unit)
+        self._columns = _columns(table, model, self._clock.unit)
+        self._population = Population(model, task.parameters, self._objects.labels)
+        names = ("signal", "truth") if "error" in table or "truth" in table else ("signal",)
+        self._out = {name: np.empty(len(table)) for name in names}
+
+    def simulate(self) -> dict[str, Floats]:
         def work(block: slice) -> None:
-            for member, chosen, tables, mean in _families(model, values, block, objects.labels):
-                rows, starts = _rows_of(objects, chosen, columns)
-                own = {name: column[rows] for name, column in columns.items()}
-                sizes, which = objects.sizes[chosen], identities[None, chosen]
-                origin = np.repeat(objects.origins[chosen], sizes)
-                layout = lay_out_arrays(
-                    member, own["time"], own.get("exposure"), own.get("band"), origin, starts=starts
-                )
-                sampler = Sampler(layout, self.seed, tables=tables)
-                sampler.require_feasible(count / (block.stop - block.start))
-                signal = sampler.draw(which)
-                if mean is not None and mean.any():
-                    signal += np.repeat(mean, sizes) * layout.scale
-                if "error" in own:
-                    out["truth"][rows], key = signal[0], self.seed.child("errors").key()
-                    error = np.array(own["error"])[None]
-                    signal = add_white_noise(signal, error, layout.schedule, key, which)
-                out["signal"][rows] = signal[0]
+            for family in self._population.families(block):
+                self._draw(family, count / (block.stop - block.start))
 
-        if count:
-            map_blocks(work, count, block_size(len(table) / count, _BLOCK_ROWS), "objects")
-        return {name: objects.ungroup(values) for name, values in out.items()}
+        if count := len(self._objects):
+            size = block_size(self._out["signal"].size / count, _BLOCK_ROWS)
+            map_blocks(work, count, size, "objects")
+        return self._out
 
-    def _values(self, labels: pd.Index, model: Model) -> dict[str, Floats]:
-        """The varying parameters of each object."""
-        if self.parameters is None:
-            return {}
-        rows = self.parameters.index.get_indexer(labels)
-        if (rows < 0).any():
-            raise ValueError(
-                f"parameters has no row for {np.count_nonzero(rows < 0)} objects, such as "
-                f"{labels[rows < 0][0]!r}; index it by object, with ids of the same type."
-            )
-        leaves, values = model._leaves(), {}
-        for name, column in self.parameters.items():
-            values[name] = own = column.to_numpy(float, na_value=np.nan)[rows]
-            bad = ~(np.isfinite(own) & in_range(own, leaves[name][0]))
-            if bad.any():
-                _member(model, {name: own[bad][0]}, labels[bad][0])
-        return values
-
-    def simulate_partition(self, table: pd.DataFrame) -> pd.DataFrame:
-        with serial():
-            return _attach(table[[_PARTITION, _ROW]], self.simulate(table))
-
-
-def _columns(objects: Objects, table: pd.DataFrame, model: Model) -> dict[str, np.ndarray]:
-    columns: dict[str, np.ndarray] = {"time": objects.times}
-    if "exposure" in table:
-        exposure = objects.column("exposure")
-        columns["exposure"] = as_duration(exposure, objects.unit, name="observations['exposure']")
-    if "error" in table:
-        columns["error"] = objects.numbers("error")
-    for name, values in columns.items():
-        if name != "time" and not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
-            raise ValueError(
-                f"observations[{name!r}] must be finite and not negative; correct or remove the "
-                f"{np.count_nonzero(~(np.isfinite(values) & (values >= 0)))} rows that are not."
-            )
-    if "band" in table and (isinstance(model, Multiband) or "error" in table):
-        columns["band"] = objects.text("band")
-    return columns
-
-
-def _member(model: Model, values: dict[str, Any], label: Any) -> Model:
-    try:
-        return model._replace({name: float(value) for name, value in values.items()})
-    except ValueError as error:
-        raise ValueError(f"parameters, for the object {label!r}: {error}") from None
-
-
-def _families(
-    model: Model, values: dict[str, Floats], block: slice, labels: pd.Index
-) -> Iterator[tuple[Model, Integers, Floats | None, Floats | None]]:
-    """Split a block of objects into sets that one call of the kernels can simulate.
-
-    Yields the model, the objects, and their own tables of terms and means, if any.
-    """
-    chosen = np.arange(block.start, block.stop)
-    if not values:
-        yield model, chosen, None, None
-        return
-    inner = model.model if isinstance(model, Multiband) else model
-    if values.keys() <= inner.parameters.keys():
-        full = {
-            name: values[name][block] if name in values else np.full(chosen.size, value)
-            for name, value in inner.parameters.items()
-        }
-        batch = inner._tables(full)
-        if batch is not None and batch[0].any():
-            handled, tables = batch
-            bare = model._replace({"mean": 0.0, "skewness": 0.0})
-            yield bare, chosen[handled], tables, full["mean"][handled]
-            chosen = chosen[~handled]
-    table = np.column_stack([column[chosen] for column in values.values()])
-    distinct, kind = np.unique(table, axis=0, return_inverse=True)
-    for index, row in enumerate(distinct):
-        members = chosen[kind.ravel() == index]
-        yield (
-            _member(model, dict(zip(values, row, strict=True)), labels[members[0]]),
-            members,
-            None,
-            None,
+    def _draw(self, family: Family, blocks: float) -> None:
+        chosen, sizes = family.chosen, self._objects.sizes[family.chosen]
+        rows, starts = self._objects.rows(chosen)
+        times, origins = self._clock.elapsed(rows, starts)
+        if self._columns:
+            rows, times = self._settle_ties(rows, times, starts)
+        own = {name: column[rows] for name, column in self._columns.items()}
+        bands = {}
+        if self._population.bands:
+            where = np.repeat(chosen, sizes), own["band"]
+            bands = {field: values[where] for field, values in self._population.bands.items()}
+            times -= bands["lag"]
+        dated = "exposure" in own or not family.model._trend.is_constant
+        origin = np.repeat(origins, sizes) if dated else 0.0
+        layout = lay_out_arrays(
+            family.model, times, own.get("exposure"), None, origin, starts=starts
         )
+        sampler = Sampler(layout, self._seed, tables=family.tables)
+        sampler.require_feasible(blocks)
+        which = self._identities[None, chosen]
+        signal = sampler.draw(which)
+        if family.mean is not None and family.mean.any():
+            signal += np.repeat(family.mean, sizes)
+        if bands:
+            signal *= bands["scale"]
+            signal += bands["offset"]
+        if "truth" in self._out:
+            self._out["truth"][rows] = signal[0]
+        if "error" in own:
+            error, key = np.array(own["error"])[None], self._seed.child("errors").key()
+            signal = add_white_noise(signal, error, layout.schedule, key, which)
+        self._out["signal"][rows] = signal[0]
+
+    def _settle_ties(self, rows: Rows, times: Floats, starts: Integers) -> tuple[Rows, Floats]:
+        """Put each object's rows in an order that does not depend on the table's."""
+        if _rising(times, starts):
+            return rows, times
+        if isinstance(rows, slice):
+            rows = np.arange(rows.start, rows.stop)
+        order = make_schedule(times, starts=starts).row
+        if not _rising(times[order], starts):
+            owner = np.repeat(starts, np.diff(starts, append=times.size))
+            keys = [column[rows] for column in reversed(self._columns.values())]
+            order = np.lexsort([*keys, times, owner])
+        return rows[order], times[order]
 
 
-def _rows_of(
-    objects: Objects, chosen: Integers, columns: dict[str, np.ndarray]
-) -> tuple[slice | Integers, Integers]:
-    """The objects' rows, in an order that does not depend on the table's; and where each starts."""
-    sizes = objects.sizes[chosen]
-    starts = np.cumsum(sizes) - sizes
-    rows: Any = slice(objects.bounds[chosen[0]], objects.bounds[chosen[-1] + 1])
-    if rows.stop - rows.start != sizes.sum():
-        rows = np.repeat(objects.bounds[chosen] - starts, sizes) + np.arange(sizes.sum())
-    # The schedule sorts by time. Only ties need settling, and only where noise tells rows apart.
-    if "error" in columns:
-        falls = np.diff(columns["time"][rows]) <= 0
-        falls[starts[1:] - 1] = False
-        if falls.any():
-            keys = [column[rows] for column in reversed(columns.values())]
-            order = np.lexsort([*keys, np.repeat(starts, sizes)])
-            rows = order + rows.start if isinstance(rows, slice) else rows[order]
-    return rows, starts
+def _rising(times: Floats, starts: Integers) -> bool:
+    rises = times[1:] > times[:-1]
+    rises[starts[1:] - 1] = True
+    return bool(rises.all())
 
 
-def _tag(table: pd.DataFrame, by: str, partition_info: Any = None) -> pd.DataFrame:
-    """What the simulation needs, and where each row came from."""
-    ids = table[by] if by in table.columns else table.index.to_series()
-    needed = table[[name for name in ("time", "error", "band", "exposure") if name in table]]
-    number = partition_info["number"] if partition_info else 0
-    places = {_PARTITION: np.full(len(table), number), _ROW: np.arange(len(table))}
-    return needed.assign(**{by: ids.array}, **places).reset_index(drop=True)
-
-
-def _rejoin(table: pd.DataFrame, simulated: pd.DataFrame) -> pd.DataFrame:
-    ordered = simulated.sort_values(_ROW).drop(columns=_ROW)
-    return _attach(table, {name: column.to_numpy() for name, column in ordered.items()})
-
-
-def _lazily(task: _Task, observations: Any) -> Any:
-    """Bring each object's rows together, simulate, and send the results back where they belong."""
-    import dask.dataframe
-
-    tagged = observations.map_partitions(_tag, task.by, meta=_tag(observations._meta, task.by))
-    meta = task.simulate_partition(tagged._meta)
-    simulated = tagged.shuffle(task.by).map_partitions(task.simulate_partition, meta=meta)
-    count = observations.npartitions
-    returned = simulated.set_index(_PARTITION, divisions=[*range(count), count])
-    parts = zip(observations.to_delayed(), returned.to_delayed(), strict=True)
-    return dask.dataframe.from_delayed(
-        [dask.delayed(_rejoin)(original, new) for original, new in parts],
-        meta=_rejoin(observations._meta, meta.set_index(_PARTITION)),
-        divisions=observations.divisions if observations.known_divisions else None,
-        verify_meta=False,
-    )
+def _columns(table: pd.DataFrame, model: Model, unit: str | None) -> dict[str, np.ndarray]:
+    """The columns besides time that bear on the result. Bands are numbered in order of name."""
+    columns: dict[str, np.ndarray] = {}
+    if "exposure" in table:
+        columns["exposure"] = as_duration(table["exposure"], unit, name=f"{_NAME}['exposure']")
+    if "error" in table:
+        columns["error"] = numbers(table, "error", _NAME)
+    for name, values in columns.items():
+        if not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
+            bad = ~(np.isfinite(values) & (values >= 0))
+            raise ValueError(
+                f"{_NAME}[{name!r}] must be finite and not negative, but holds {values[bad][0]}; "
+                f"correct or remove the {np.count_nonzero(bad)} such rows."
+            )
+    if isinstance(model, Multiband) and "band" not in table:
+        raise ValueError(f"A Multiband model needs the band of each row; add {_NAME}['band'].")
+    if "band" in table and (isinstance(model, Multiband) or "error" in table):
+        codes, labels = pd.factorize(table["band"], use_na_sentinel=False)
+        names = [name.decode() if isinstance(name, bytes) else str(name) for name in labels]
+        known = list(model.bands) if isinstance(model, Multiband) else sorted(names)
+        if unknown := sorted(set(names) - set(known)):
+            raise ValueError(
+                f"{_NAME}['band'] holds {unknown[:8]}, but the Multiband model has only {known}; "
+                "add a Band for each, or select the rows."
+            )
+        columns["band"] = pd.Index(known).unique().get_indexer(names)[codes]
+    return columns

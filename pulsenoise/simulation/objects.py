@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,121 +11,170 @@ from numpy.typing import NDArray
 
 from ..engines.schedule import Floats, Integers, group_order
 from ..series import as_timeline
+from ..series.labels import as_labels, missing_error
+
+Rows: TypeAlias = "slice | Integers"
 
 
 def is_lazy(table: Any) -> bool:
-    return hasattr(table, "map_partitions")
+    return hasattr(table, "map_partitions") and hasattr(table, "columns")
 
 
 def require_columns(table: Any, by: str, needed: Sequence[str], name: str) -> None:
     if not (isinstance(table, pd.DataFrame) or is_lazy(table)):
         raise TypeError(f"{name} must be a pandas or dask DataFrame, not {type(table).__name__}.")
-    index = (table._meta if is_lazy(table) else table).index
-    if by not in table.columns and by not in index.names:
-        raise ValueError(
-            f"by={by!r} is not a column of {name}; choose from {list(table.columns)[:20]}."
-        )
-    for column in needed:
-        if column not in table.columns:
-            raise ValueError(
-                f"{name} has no column {column!r}; rename one of {list(table.columns)[:20]}."
-            )
+    columns, index = list(table.columns), (table._meta if is_lazy(table) else table).index
+    if by is None or (by not in columns and by not in index.names):
+        raise ValueError(f"by={by!r} is not a column of {name}; choose from {columns[:20]}.")
+    for column in (by, *needed, "error", "band", "exposure"):
+        if column != by and column not in columns and column in index.names:
+            raise ValueError(f"{name} has {column!r} in its index; use reset_index({column!r}).")
+        if column in needed and column not in columns:
+            raise ValueError(f"{name} has no column {column!r}; rename one of {columns[:20]}.")
+        if columns.count(column) > 1:
+            raise ValueError(f"{name} has {columns.count(column)} columns {column!r}; keep one.")
+
+
+def numbers(table: pd.DataFrame, column: str, name: str) -> Floats:
+    """A column as float64, with NaN where a value is missing."""
+    values = table[column]
+    try:
+        if values.dtype.kind not in "Mmbc":
+            return values.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name}[{column!r}] is {values.dtype}; convert it to numbers.")
 
 
 class Objects:
-    """Arrays here are in grouped order: each object's rows together, in the table's order.
+    """The objects of a table, in order of first appearance."""
 
-    Each object's times count from its own earliest one, so that not even their rounding depends on
-    the other objects. With ``keep_missing``, a missing time is NaN instead of an error.
-    """
-
-    def __init__(
-        self, table: pd.DataFrame, by: str, time_unit: Any, name: str, keep_missing: bool = False
-    ) -> None:
-        self._table, self._name = table, name
+    def __init__(self, table: pd.DataFrame, by: str, name: str) -> None:
+        self._name = f"{name}[{by!r}]"
         ids = table[by] if by in table.columns else table.index.get_level_values(by).to_series()
-        self._order, self.sizes, labels = _group(ids, f"{name}[{by!r}]")
+        self._order, self.sizes, labels = _group(ids, self._name)
+        if isinstance(labels, pd.CategoricalIndex):
+            labels = labels.astype(labels.categories.dtype)
+        if labels.dtype.kind == "f" and len(labels):
+            _require_exact(labels.to_numpy(), self._name)
         self.labels = labels.rename(by)
-        self.bounds = np.append(0, np.cumsum(self.sizes))
+        self._bounds = np.append(0, np.cumsum(self.sizes))
 
-        column, missing = table["time"], None
-        if keep_missing:
-            numeric = column.dtype.kind == "f"
-            missing = ~np.isfinite(column.to_numpy(float)) if numeric else column.isna().to_numpy()
-            column = column.mask(missing, column[~missing].iloc[0]) if not missing.all() else column
-        timeline = as_timeline(column, time_unit=time_unit, name=f"{name}['time']")
-        self.unit = timeline.unit
-        self.origins: Floats = np.zeros(0)
-        self.times: Floats = np.zeros(0)
-        if len(table):
-            stamps = self._grouped(timeline.labels.values)
-            first = np.minimum.reduceat(stamps, self.bounds[:-1])
-            elapsed = stamps - np.repeat(first, self.sizes)
-            if elapsed.dtype != np.float64:
-                elapsed = as_timeline(elapsed, time_unit=self.unit).offsets
-            self.times = elapsed
-            self.origins = timeline.origin + as_timeline(first, time_unit=self.unit).offsets
-            if first.dtype == np.float64:
-                self.origins = first
-        if missing is not None:
-            self.times[self._grouped(missing)] = np.nan
+    def __len__(self) -> int:
+        return len(self.labels)
 
-    def _grouped(self, values: np.ndarray) -> np.ndarray:
-        return values if self._order is None else values[self._order]
-
-    def column(self, name: str) -> np.ndarray:
-        return self._grouped(self._table[name].to_numpy())
-
-    def text(self, name: str) -> np.ndarray:
-        codes, labels = pd.factorize(self._table[name], use_na_sentinel=False)
-        return np.asarray(labels, str)[self._grouped(codes)]
-
-    def numbers(self, name: str) -> Floats:
-        try:
-            return self._grouped(self._table[name].to_numpy(float, na_value=np.nan))
-        except (TypeError, ValueError):
-            raise TypeError(
-                f"{self._name}[{name!r}] must hold numbers; convert it first."
-            ) from None
-
-    def rows(self, first: int, stop: int) -> slice | Integers:
-        """The table's rows of a range of objects."""
-        span = slice(self.bounds[first], self.bounds[stop])
-        return span if self._order is None else self._order[span]
-
-    def ungroup(self, values: Floats) -> Floats:
-        if self._order is None:
-            return values
-        out = np.empty_like(values)
-        out[self._order] = values
-        return out
+    def rows(self, chosen: Integers) -> tuple[Rows, Integers]:
+        """The table's rows for some objects in rising order, and where each starts among them."""
+        sizes = self.sizes[chosen]
+        starts = np.cumsum(sizes) - sizes
+        rows: Rows
+        if chosen.size and chosen[-1] - chosen[0] + 1 == chosen.size:
+            rows = slice(self._bounds[chosen[0]], self._bounds[chosen[-1] + 1])
+        else:
+            rows = np.repeat(self._bounds[chosen] - starts, sizes) + np.arange(sizes.sum())
+        return rows if self._order is None else self._order[rows], starts
 
     def identities(self) -> NDArray[np.uint64]:
-        """A number for each object that depends on its id alone, whatever the column's type."""
-        labels = pd.Index(np.asarray(self.labels)).infer_objects()
-        values = labels.to_numpy()
-        if values.dtype.kind in "iu":
-            return values.astype(np.uint64)
-        hashed = pd.util.hash_array(labels.astype(str).to_numpy(object), categorize=False)
-        if values.dtype.kind == "f":
-            # A join can turn whole-number ids into floats.
-            whole = (values == np.rint(values)) & (abs(values) < 2**63)
-            hashed[whole] = values[whole].astype(np.int64).astype(np.uint64)
-        return hashed
+        """A number for each object that depends on its id alone, whatever the column's type.
+
+        Joins turn integers into floats, and files and dask turn them into text, so 12, 12.0 and
+        "12" are one id.
+        """
+        if self.labels.dtype.kind in "iu":
+            return self.labels.to_numpy().astype(np.uint64)
+        words = _spelled(self.labels)
+        found = pd.util.hash_array(words.to_numpy(object), categorize=False)
+        digits = words.str.removeprefix("-")
+        whole = np.asarray(words.str.fullmatch("0|-?[1-9][0-9]{0,19}"), bool)
+        whole = whole & np.asarray((digits.str.len() < 20) | (digits < str(2**64)), bool)
+        size = digits[whole].to_numpy(object).astype(np.uint64)
+        found[whole] = np.where(np.asarray(words != digits, bool)[whole], -size, size)
+        twins = pd.Index(found).duplicated(keep=False)
+        if twins.any():
+            first, second = self.labels[found == found[twins][0]][:2].tolist()
+            raise ValueError(
+                f"{self._name} holds both {first!r} and {second!r}, which would get the same "
+                "random numbers; give all ids one type."
+            )
+        return found
+
+
+def _spelled(labels: pd.Index) -> pd.Index:
+    """Each id as text, in a way that does not depend on the others."""
+    if labels.dtype.kind == "f":
+        values = labels.to_numpy(float)
+        words = np.where(values % 1 == 0, values.astype(np.int64).astype(str), values.astype(str))
+        return pd.Index(words)
+    if labels.inferred_type == "string":
+        return labels
+    return pd.Index([_spell(label) for label in labels], dtype=str)
+
+
+def _spell(label: Any) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "backslashreplace")
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def _require_exact(ids: NDArray[np.floating], name: str) -> None:
+    largest = abs(ids).max()
+    if not largest < 2.0 ** (np.finfo(ids.dtype).nmant + 1):
+        raise ValueError(
+            f"{name} is {ids.dtype} and reaches {largest:.3g}, where different ids round to the "
+            "same number; read the ids again as integers or text."
+        )
 
 
 def _group(ids: pd.Series, name: str) -> tuple[Integers | None, Integers, pd.Index]:
     """The order that groups the rows (None if they are grouped), each group's size, and its id."""
-    if ids.hasnans:
+    plain = isinstance(ids.dtype, np.dtype) and ids.dtype.kind in "iu"
+    if not plain and ids.hasnans:
         raise ValueError(f"{name} has {ids.isna().sum()} missing ids; fill or remove those rows.")
     if not len(ids):
         return None, np.zeros(0, np.int64), pd.Index(ids)
     keys = ids.to_numpy() if ids.dtype.kind in "iu" else pd.factorize(ids)[0]
     heads = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
     lengths = np.diff(heads, append=len(ids))
-    codes, labels = pd.factorize(ids.iloc[heads])
+    codes, labels = pd.factorize(ids if heads.size == len(ids) else ids.iloc[heads])
     if len(labels) == heads.size:
         return None, lengths, pd.Index(labels)
     codes = np.repeat(codes, lengths)
     sizes = np.bincount(codes)
     return group_order(codes, sizes), sizes, pd.Index(labels)
+
+
+class Clock:
+    """A column of times.
+
+    Each object counts from its own earliest, so that not even rounding depends on the others.
+    """
+
+    def __init__(self, column: pd.Series, time_unit: Any, name: str) -> None:
+        self._name = f"{name}['time']"
+        # What text such as 01/02/2030 means could depend on the rows that share its partition.
+        if len(column) and column.dtype.kind not in "iufMm":
+            raise TypeError(
+                f"{self._name} is {column.dtype}; convert it with pandas.to_datetime or "
+                "pandas.to_numeric."
+            )
+        typed = column if column.dtype.kind in "iufMm" else np.zeros(0)
+        self.stamps = as_labels(typed, self._name).values
+        self._zero = as_timeline(np.zeros(1, self.stamps.dtype), time_unit=time_unit)
+        self.unit = self._zero.unit
+
+    def elapsed(self, rows: Rows, starts: Integers) -> tuple[Floats, Floats]:
+        """For objects laid end to end: the time since each one's first, and that first time."""
+        stamps = self.stamps[rows]
+        first = np.minimum.reduceat(stamps, starts)
+        with np.errstate(invalid="ignore", over="ignore"):
+            elapsed = stamps - np.repeat(first, np.diff(starts, append=stamps.size))
+        if stamps.dtype.kind != "f":
+            if elapsed.view(np.int64).min(initial=0) < 0:
+                raise ValueError(
+                    f"{self._name} spans more than {stamps.dtype} can count; use a coarser unit."
+                )
+            origins = self._zero.origin + as_timeline(first, like=self._zero).offsets
+            return as_timeline(elapsed, time_unit=self.unit).offsets, origins
+        if not np.isfinite(elapsed.max(initial=0)):
+            raise missing_error(self._name, ~np.isfinite(self.stamps))
+        return elapsed.astype(float, copy=False), first.astype(float, copy=False)

@@ -1,0 +1,395 @@
+import sqlite3
+import sys
+from contextlib import closing
+from itertools import pairwise
+
+import astropy.units as u
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import pulsenoise as pn
+from pulsenoise.simulation import catalog
+
+WALK = pn.DampedRandomWalk(30, 0.5, mean=2)
+BANDS = {"g": pn.Band(), "r": pn.Band(0.5, lag=3, offset=1)}
+COUNT = 12
+
+
+def spread(low, high):
+    return np.linspace(low, high, COUNT)
+
+
+CASES = {
+    "shared": (pn.PowerLaw(1.5, 1e-3, 1), None),
+    "walk": (WALK, {"tau": spread(1, 300), "sigma": spread(0, 2), "mean": spread(-1, 1)}),
+    "power law": (
+        pn.PowerLaw(1, 1e-3, 1),
+        {"alpha": np.r_[spread(0, 2)[1:], 3], "f_min": 10 ** -spread(1, 7)},
+    ),
+    "pulses": (pn.PulseNoise(rate=3, decay=pn.UniformDecay(0.05, 2)), None),
+    "some skewed": (WALK, {"skewness": [0, 0.5, 1] * 4}),
+    "lognormal": (pn.LogNormal(WALK), {"tau": [10.0, 40] * 6}),
+    "multiband": (
+        pn.Multiband(WALK, BANDS),
+        {
+            "tau": spread(5, 50),
+            "mean": spread(1, 2),
+            "r.lag": spread(-9, 9),
+            "g.scale": spread(1, 2),
+        },
+    ),
+    "periodic": (WALK + pn.Sinusoid(7, 1), {"period": [3.3, 7.1, 90] * 4}),
+    "integrated": (pn.Integrated(WALK), None),
+}
+
+
+def survey(dates=False, columns=("error", "exposure", "band")):
+    """Objects of unequal size and epoch, with repeated times and some without exposures."""
+    generator = np.random.default_rng(1)
+    ids = np.repeat(np.arange(COUNT), np.r_[1, 2, generator.integers(5, 40, COUNT - 2)])
+    times = 60000.1 + 37.3 * ids + np.round(generator.uniform(0, 60, ids.size) * 2) / 2
+    table = pd.DataFrame(
+        {
+            "object": ids,
+            "time": pd.to_datetime(times - 40587, unit="D") if dates else times,
+            "error": generator.uniform(0.05, 0.1, ids.size),
+            "exposure": generator.choice([0, 0.5, 1.2], ids.size) * (ids % 3 > 0),
+            "band": generator.choice(["g", "r"], ids.size),
+        }
+    )
+    return table[["object", "time", *columns]]
+
+
+def run(case, table, **options):
+    model, columns = CASES[case]
+    parameters = None if columns is None else pd.DataFrame(columns)
+    return pn.simulate_catalog(model, table, **{"parameters": parameters, "rng": 5} | options)
+
+
+def assert_same(left, right):
+    assert_frame_equal(left, right, check_exact=True)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("kind", ["bare", "full", "dates"])
+def test_a_curve_depends_on_its_own_rows_alone(case, kind, monkeypatch):
+    table = survey(columns=["band"]) if kind == "bare" else survey(dates=kind == "dates")
+    expected = run(case, table)
+    assert_same(expected[table.columns], table)
+    assert np.isfinite(expected["signal"]).all()
+    assert_same(run(case, table.sample(frac=1, random_state=1)).sort_index(), expected)
+    alone = [run(case, rows) for _, rows in table.groupby("object")]
+    assert_same(pd.concat(alone), expected)
+    monkeypatch.setattr(catalog, "_BLOCK_ROWS", 70)
+    assert_same(run(case, table), expected)
+    assert not run(case, table, rng=6).equals(expected)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("dates", [False, True])
+def test_object_zero_is_what_simulate_gives_for_its_own_model(case, dates):
+    """Object 0 has the random numbers of a single series, so each may be checked exactly."""
+    model, columns = CASES[case]
+    table = survey(dates).drop_duplicates(["object", "time"])
+    for place in (3, 7, 11):
+        rows = table[table["object"] == place].assign(object=0).sort_values("time")
+        own = {name: values[place] for name, values in (columns or {}).items()}
+        found = run(case, rows, parameters=pd.DataFrame(own, index=[0]))
+        expected = pn.simulate(model.replace(own), rows.drop(columns="object"), rng=5)
+        np.testing.assert_allclose(found["truth"], expected.truth, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "wrong"),
+    [
+        (pn.DampedRandomWalk(30), {"tau": 40}),
+        (pn.DampedRandomWalk(30, skewness=0.3), {"tau": 40}),
+        (pn.PowerLaw(1.5, 1e-2, 1), {"alpha": 1.3}),
+    ],
+)
+@pytest.mark.parametrize("names", [False, True])
+def test_objects_are_independent_draws_of_their_own_models(model, wrong, names):
+    count, times = 6000, np.array([0, 0.4, 3, 11, 50.0])
+    generator = np.random.default_rng(2)
+    ids = pd.Index(range(count)).map("q{}".format) if names else pd.Index(range(count))
+    sigma, start = generator.uniform(0.5, 2, count), generator.uniform(0, 1e4, count)
+    table = pd.DataFrame({"object": ids.repeat(5), "time": (start[:, None] + times).ravel()})
+    parameters = pd.DataFrame({"sigma": np.round(sigma, 1), "mean": 7.0}, ids)
+    result = pn.simulate_catalog(model, table.assign(error=0.1), parameters=parameters[::-1], rng=1)
+    x = (result["truth"].to_numpy().reshape(count, 5) - 7) / parameters[["sigma"]].to_numpy()
+
+    def sigmas(values, expected):
+        return abs(values.mean(0) - expected) / (values.std(0) / np.sqrt(len(values)))
+
+    squares = (x[:, 1:] - x[:, :1]) ** 2
+    assert sigmas(squares, model.structure_function(times[1:])).max() < 4
+    assert sigmas(squares, model.replace(wrong).structure_function(times[1:])).max() > 8
+    assert sigmas(x**2, 1).max() < 4
+    assert sigmas(x**3, model.skewness).max() < 4
+    assert sigmas(x[1:] * x[:-1], 0).max() < 4
+    noise = (result["signal"] - result["truth"]).to_numpy().reshape(count, 5) / 0.1
+    assert sigmas(noise**2, 1).max() < 4
+    assert sigmas(noise * x, 0).max() < 4
+    assert sigmas(noise[1:] * noise[:-1], 0).max() < 4
+
+
+def test_a_repeated_time_has_one_truth_and_independent_noise():
+    table = pd.DataFrame({"object": 1, "time": [3.0, 3.0], "error": 0.1})
+    result = pn.simulate_catalog(WALK, table, rng=1)
+    assert result["truth"].nunique() == 1
+    assert result["signal"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    ["int8", "Int64", "int64[pyarrow]", float, "float32", "Float64", object, str, "category", "S"],
+)
+def test_the_type_of_the_ids_does_not_matter(dtype):
+    table = survey().eval("object = object - 3")
+    recast = table.assign(object=table["object"].astype(dtype))
+    np.testing.assert_array_equal(run("shared", recast)["signal"], run("shared", table)["signal"])
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        [7, "007", "a", 2.5, 3.0, b"b", (1, 2), "-0"],
+        [2**63 - 1, 2**63 - 2, 2**64 - 1, 2**64, 10**25, -(2**63) + 5],
+        list(pd.to_datetime(["2030-01-01 00:00", "2030-01-01 12:00"])),
+        [1.0, 1.5],
+    ],
+)
+def test_odd_ids_are_distinct_and_blind_to_each_other(ids):
+    def first_values(ids):
+        return run("shared", pd.DataFrame({"object": ids, "time": 0.0}))["signal"].tolist()
+
+    together = first_values(ids)
+    assert len(set(together)) == len(ids)
+    assert together == [first_values([label])[0] for label in ids]
+
+
+def test_ids_may_be_in_the_index_or_in_a_column_of_the_parameters():
+    table = survey()
+    expected = run("walk", table)["signal"].to_numpy()
+    for indexed in (table.set_index("object"), table.set_index("object", append=True)):
+        result = run("walk", indexed)
+        assert result.index.equals(indexed.index)
+        np.testing.assert_array_equal(result["signal"], expected)
+    parameters = pd.DataFrame(CASES["walk"][1]).rename_axis("id").reset_index()[::-1]
+    parameters = parameters.reset_index(drop=True)
+    result = run("walk", table.rename(columns={"object": "id"}), by="id", parameters=parameters)
+    np.testing.assert_array_equal(result["signal"], expected)
+
+
+def test_kinds_of_time_and_units_agree():
+    hours = np.array([5, 0, 17, 400, 3, 90])
+    table = pd.DataFrame({"object": [1, 1, 1, 2, 2, 2], "time": hours / 24, "exposure": 1 / 24})
+    expected = pn.simulate_catalog(WALK, table, rng=1)["signal"]
+    elapsed = pd.to_timedelta(hours, unit="h")
+    dates = pd.Timestamp("2030-03-30", tz="Europe/Rome") + elapsed
+    with_units = WALK.replace(tau=30 * u.d)
+    for model, times, unit in [
+        (WALK, elapsed, None),
+        (WALK, dates, None),
+        (WALK, dates.tz_localize(None).as_unit("s")[0] + elapsed - elapsed[0], None),
+        (WALK.replace(tau=720), dates, "h"),
+        (with_units, hours, "h"),
+        (with_units, pd.array(hours, "Int64"), "h"),
+        (with_units, dates, None),
+    ]:
+        rows = table.assign(time=times, exposure=pd.Timedelta("1h"))
+        found = pn.simulate_catalog(model, rows, time_unit=unit, rng=1)["signal"]
+        np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+def test_the_input_is_untouched_and_old_results_are_replaced():
+    table = survey()
+    first = run("shared", table)
+    assert_same(table, survey())
+    assert not table.attrs
+    second = run("walk", first.drop(columns="error"))
+    np.testing.assert_array_equal(second["truth"], second["signal"])
+    assert first.attrs["model"] == repr(CASES["shared"][0])
+    assert "model" not in second.attrs
+    assert second.attrs["varied"] == "tau, sigma, mean"
+
+
+def test_an_unseeded_call_records_its_seed():
+    first = run("walk", survey(), rng=None)
+    assert_same(run("walk", survey(), rng=first.attrs["seed"]), first)
+
+
+@pytest.mark.parametrize("case", ["walk", "multiband"])
+def test_an_empty_table_gives_an_empty_result(case):
+    assert_same(run(case, survey()[:0]), run(case, survey())[:0])
+
+
+@pytest.mark.parametrize("case", ["walk", "power law", "multiband"])
+@pytest.mark.parametrize("names", [False, True])
+def test_no_python_work_for_each_object(case, names):
+    def calls(count):
+        ids = pd.Index(range(count)).astype(str) if names else pd.Index(range(count))
+        table = pd.DataFrame({"object": ids.repeat(2), "time": 1.0, "error": 0.1, "band": "r"})
+        parameters = pd.DataFrame(CASES[case][1]).iloc[np.arange(count) % 11].set_axis(ids)
+        parameters *= 1 - np.linspace(0, 1e-9, count)[:, None]
+        run(case, table, parameters=parameters)
+        events = []
+        sys.setprofile(lambda *_: events.append(None))
+        try:
+            run(case, table, parameters=parameters)
+        finally:
+            sys.setprofile(None)
+        return len(events)
+
+    assert calls(5000) < calls(100) + 500
+
+
+def changed(name, value):
+    table = survey()
+    table[name] = table[name].astype(type(value))
+    table.loc[5, name] = value
+    return table
+
+
+def own(**columns):
+    return {"parameters": pd.DataFrame(columns, index=range(COUNT))}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"observations": survey().to_numpy()}, "DataFrame, not ndarray"),
+        ({"by": "id"}, "by='id'"),
+        ({"observations": survey().drop(columns="time")}, "no column 'time'"),
+        ({"observations": survey()[["object", "time", "time"]]}, "2 columns 'time'"),
+        ({"observations": survey().set_index("error")}, "'error' in its index"),
+        ({"observations": pd.DataFrame({"object": 1, "time": [-(2**62), 2**62]})}, "coarser"),
+        ({"observations": changed("time", np.nan)}, "index 5"),
+        ({"observations": changed("time", np.inf)}, "index 5"),
+        ({"observations": changed("time", -np.inf)}, "index 5"),
+        ({"observations": survey(dates=True).shift().assign(object=1)}, "NaT"),
+        ({"observations": changed("time", "2030-01-01")}, "to_datetime"),
+        ({"observations": changed("error", -0.1)}, "'error'.*-0.1"),
+        ({"observations": changed("error", "n/a")}, "'error'.*numbers"),
+        ({"observations": changed("exposure", np.nan)}, "'exposure'.*nan"),
+        ({"observations": changed("object", np.nan)}, "1 missing ids"),
+        ({"observations": changed("object", 4.3e18)}, "different ids round"),
+        ({"observations": pd.DataFrame({"object": [1, "1"], "time": 0})}, "both 1 and '1'"),
+        ({"parameters": {"tau": 1}}, "not dict"),
+        ({"parameters": pd.DataFrame({"tau": 1.0}, index=[0, 0])}, "object 0 twice"),
+        ({"parameters": pd.DataFrame({"tau": 1.0}, index=[0])}, "11 objects, such as 1;"),
+        (own(alpha=1.0), "'alpha' is not a parameter"),
+        (own(tau="long"), "column of numbers"),
+        (own(tau=spread(10, -1)), "object 10: tau=0"),
+        (own(sigma=np.nan), "object 0: sigma=nan"),
+        (own(tau=[1e-320] + [1] * 11), "object 0"),
+        (own(sigma=[1] * 11 + [1e200]), "object 11"),
+        (own(f_min=spread(0.15, 1.25)) | {"model": CASES["shared"][0]}, "object 9: f_min"),
+        (own(tau=1.0) | {"model": WALK.replace(tau=1 * u.d)}, "plain numbers"),
+        (own(**{"r.scale": 0.0}) | {"model": pn.Multiband(WALK, BANDS)}, "object 0: scale=0"),
+        ({"model": pn.Multiband(WALK, {"g": pn.Band()})}, r"holds \['r'\]"),
+        ({"model": pn.Multiband(WALK, BANDS), "observations": survey(columns=[])}, "band of each"),
+        ({"model": WALK.replace(skewness=1e-6)}, "pulses"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        pn.simulate_catalog(**{"model": WALK, "observations": survey()} | options)
+
+
+@pytest.fixture
+def rubin(tmp_path):
+    visits = pd.DataFrame(
+        {
+            "observationStartMJD": 61000.2 + 3 * np.arange(60),
+            "fieldRA": np.linspace(-3, 3, 60) % 360,
+            "fieldDec": -30.0,
+            "band": ["g", "r"] * 30,
+            "visitExposureTime": 30.0,
+            "fiveSigmaDepth": 24.3,
+        }
+    )
+    with closing(sqlite3.connect(tmp_path / "survey.db")) as connection:
+        visits.to_sql("observations", connection)
+    return tmp_path / "survey.db"
+
+
+def test_a_rubin_catalogue_goes_straight_in(rubin):
+    ra = np.linspace(-2, 2, COUNT)
+    table = pn.cadence.catalog_from_opsim(rubin, ra, np.full(COUNT, -30), magnitude=21)
+    result = run("multiband", table)
+    assert result.attrs["source"] == "survey.db"
+    model, columns = CASES["multiband"]
+    model = model.replace({name: values[0] for name, values in columns.items()})
+    expected = pn.simulate(model, pn.cadence.from_opsim(rubin, -2, -30, magnitude=21), rng=5)
+    np.testing.assert_allclose(result.query("object == 0")["signal"], expected.signal, rtol=1e-10)
+    assert_same(run("multiband", dd.from_pandas(table, 3)).compute(), result)
+
+
+def from_parts(table, cuts):
+    parts = [dask.delayed(table.iloc[a:b]) for a, b in pairwise(cuts)]
+    return dd.from_delayed(parts, meta=table[:0])
+
+
+@pytest.mark.parametrize("case", ["walk", "pulses", "lognormal", "multiband", "periodic"])
+def test_dask_partitions_may_cut_through_objects(case):
+    table = survey(dates=case == "periodic").sample(frac=1, random_state=1)
+    # Rows that are alike in every way still get their own noise, in the table's order.
+    table = pd.concat([table, table]).assign(note=lambda t: np.arange(len(t)))
+    lazy = run(case, from_parts(table, [0, 1, 1, 90, 200, len(table)]))
+    assert_same(lazy.compute(), run(case, table))
+    assert lazy.map_partitions(len).compute().tolist() == [1, 0, 89, 110, len(table) - 200]
+
+
+@pytest.mark.parametrize("layout", ["one", "many", "indexed", "unsorted index", "text"])
+def test_dask_layouts(layout):
+    table = survey().sort_values("time", ignore_index=True)
+    options = {}
+    if layout == "text":
+        table["object"] = "q" + table["object"].astype(str)
+        options = {"parameters": pd.DataFrame(CASES["walk"][1]).rename(index="q{}".format)}
+    if "index" in layout:
+        table = table.set_index("object")
+    lazy = dd.from_pandas(table, {"one": 1, "many": 20}.get(layout, 3), sort="un" not in layout)
+    result = run("walk", lazy, **options)
+    assert result.divisions == lazy.divisions
+    assert result.dtypes.equals(result.compute().dtypes)
+    assert_same(result.compute(), run("walk", lazy.compute(), **options))
+
+
+def test_dask_reads_and_writes_parquet_and_selects_afterwards(tmp_path):
+    table = survey().sample(frac=1, random_state=1, ignore_index=True)
+    dd.from_pandas(table.assign(unused="x" * 500), 8).to_parquet(tmp_path / "in")
+    lazy = run("walk", dd.read_parquet(tmp_path / "in")[list(table)])
+    lazy.to_parquet(tmp_path / "out")
+    expected = run("walk", table)
+    np.testing.assert_array_equal(pd.read_parquet(tmp_path / "out")["signal"], expected["signal"])
+    late = lazy[lazy["time"] > 60100]["signal"].compute()
+    np.testing.assert_array_equal(late, expected.query("time > 60100")["signal"])
+
+
+def test_a_dask_table_whose_order_varies_keeps_signals_with_their_rows():
+    table = survey()
+    unruly = dd.from_pandas(table, 3).map_partitions(lambda t: t.sample(frac=1), meta=table[:0])
+    found = run("walk", unruly).compute().sort_index()
+    np.testing.assert_array_equal(found["signal"], run("walk", table)["signal"])
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_an_unseeded_dask_call_is_one_draw_and_records_it(partitions):
+    lazy = run("walk", dd.from_pandas(survey(), partitions), rng=None)
+    expected = run("walk", survey(), rng=lazy.attrs["seed"])
+    np.testing.assert_array_equal(lazy.compute()["signal"], expected["signal"])
+    assert lazy.compute().attrs["seed"] == lazy.attrs["seed"]
+
+
+def test_two_dask_calls_in_one_graph_stay_apart():
+    lazy = dd.from_pandas(survey(), 3)
+    calls = [{}, {"rng": 6}, own(tau=1.0), own(tau=2.0)]
+    results = dask.compute(*(run("walk", lazy, **options) for options in calls))
+    for result, options in zip(results, calls, strict=True):
+        np.testing.assert_array_equal(result["signal"], run("walk", survey(), **options)["signal"])

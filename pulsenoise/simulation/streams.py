@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._version import __version__
 from ..engines.seeding import RandomState, Seed
 from ..models import Model
 from ..models.base import require_model
@@ -29,14 +30,32 @@ class Stream:
 
     def __init__(self, model: Model, *, time_unit: Any = None, rng: RandomState = None) -> None:
         require_model(model)
-        self.model = model
+        self._model = model
         self._time_unit = time_unit
+        self._signal_unit: str | None = None
         self._seed = Seed.from_rng(rng)
         self._noise = self._seed.child("errors").generator()
         self._carries: dict[str, Carry] = {}
         self._epoch: Timeline | None = None
         self._start: float | None = None
         self._after = -np.inf
+
+    @property
+    def model(self) -> Model:
+        """The model, which cannot change, because the state is that of its terms."""
+        return self._model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_release": __version__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        release = state.pop("_release")
+        if release != __version__:
+            raise ValueError(
+                f"This stream was saved by pulsenoise {release}, and {__version__} may read its "
+                f"state differently; continue it with {release}."
+            )
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<Stream of {self.model!r}, seed {self._seed.label}>"
@@ -47,10 +66,23 @@ class Stream:
         """Continue the realization. The values do not depend on how times are cut into calls.
 
         Within a call the times may come in any order, but none may precede the end of the last
-        call. Other arguments and the result are as in `simulate`.
+        call. Other arguments and the result are as in `simulate`, but ``error`` cannot be a
+        function. The first units that a stream meets stay its units. With exposures, different
+        cuts agree to the rounding of the timestamps; without, to the last bit.
         """
-        unit = self._time_unit if self._epoch is None else self._epoch.unit
-        sampling = as_sampling(times, error=error, exposure=exposure, band=band, time_unit=unit)
+        if callable(error):
+            raise TypeError(
+                f"error={error!r:.60} is a function, which would see only a piece of the curve; "
+                "give numbers, or add the noise to the result."
+            )
+        sampling = as_sampling(
+            times,
+            error=error,
+            exposure=exposure,
+            band=band,
+            time_unit=self._time_unit if self._epoch is None else self._epoch.unit,
+            signal_unit=self._signal_unit,
+        )
         if self._epoch is not None:
             timeline = as_timeline(sampling.timeline.coordinate(), like=self._epoch)
             sampling = replace(sampling, timeline=timeline)
@@ -65,27 +97,43 @@ class Stream:
                 "the same call."
             )
         # Work on a copy, so that an error or an interrupt leaves the stream as it was.
-        carries = copy.deepcopy(self._carries)
+        carries, generator = copy.deepcopy(self._carries), self._noise
         sampler = Sampler(layout, self._seed, carries=carries, start=self._start)
         sampler.require_feasible(1)
         variables = {"signal": sampler.draw(identities(0, 1))[0]}
         if isinstance(instrument, FixedErrors):
-            noise = np.empty(schedule.size)
-            noise[schedule.row[~schedule.opens]] = self._noise.standard_normal(schedule.size)
             truth, errors = variables["signal"], instrument.error[0]
+            # A point with no error draws nothing, just as when a whole call has none.
+            noisy = schedule.row[~schedule.opens]
+            noisy = noisy[errors[noisy] > 0]
+            noise, generator = np.zeros(schedule.size), copy.deepcopy(generator)
+            noise[noisy] = generator.standard_normal(noisy.size)
             variables = {"signal": truth + errors * noise, "truth": truth, "error": errors}
+        attrs = {"model": repr(self.model), "seed": self._seed.label}
+        result = build_dataset(sampling, variables, attrs=attrs)
         if schedule.size:
             if self._epoch is None:
                 first = int(sampling.timeline.offsets.argmin())
                 self._epoch = as_timeline(sampling.timeline.coordinate()[first : first + 1].copy())
                 self._start = float(schedule.time[0])
-            self._carries, self._after = carries, float(schedule.time[-1])
-        attrs = {"model": repr(self.model), "seed": self._seed.label}
-        return build_dataset(sampling, variables, attrs=attrs)
+            self._carries, self._noise, self._after = carries, generator, float(schedule.time[-1])
+            self._signal_unit = sampling.signal_unit
+        return result
 
 
 def stream(model: Model, *, time_unit: Any = None, rng: RandomState = None) -> Stream:
     """Start an endless realization of a model.
+
+    Parameters
+    ----------
+    model : Model
+    time_unit : str, optional
+        The unit in which the model's plain numbers count. Calendar times default to days.
+    rng : int, SeedSequence, Generator or None
+
+    Returns
+    -------
+    Stream
 
     Examples
     --------

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from .._version import __version__
+from .analyze import analyze
 from .messages import plain_messages
 from .simulate import simulate
 from .validate import validate
@@ -26,7 +27,7 @@ class _Commands(click.Group):
 @click.group(
     "pulsenoise",
     cls=_Commands,
-    commands=[simulate, validate],
+    commands=[simulate, validate, analyze],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="pulsenoise", message="%(prog)s %(version)s")

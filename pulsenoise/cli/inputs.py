@@ -12,6 +12,7 @@ from ..series import as_sampling, drop_flagged, select
 from .messages import COLUMN_OPTIONS, ROLES, in_options, inform
 from .options import together
 
+FLAG_CUTS = ("drop_flagged", "flag_mask", "keep_flag")
 _SETTINGS = ("time_unit", "dayfirst", "table", "delimiter", "decimal", "encoding", "max_bytes")
 
 
@@ -66,7 +67,7 @@ reader_options = together(
         "--sentinel",
         multiple=True,
         metavar="NUMBER",
-        help="A value that stands for missing, or 'none'. Repeatable. By default 99.99 and the like.",
+        help="A value that means missing, or 'none'. Repeatable. By default 99.99 and the like.",
     ),
     _option("--table", metavar="NAME", help="The sheet, FITS extension or VOTable table."),
     _option("--delimiter", metavar="CHARACTER", help="Between columns; also 'tab' or 'space'."),
@@ -96,7 +97,7 @@ def load(path: str, reader: Mapping[str, Any], exposure: Any = None) -> xr.Datas
     """Read a file, keep the rows asked for, and say on stderr what was taken."""
     from ..io import describe_columns, read
 
-    cuts = [name for name in ("drop_flagged", "flag_mask", "keep_flag") if reader[name]]
+    cuts = [name for name in FLAG_CUTS if reader[name]]
     if len(cuts) > 1:
         raise click.UsageError("Give only one of --drop-flagged, --flag-mask and --keep-flag.")
     if exposure is not None and reader["exposure_column"] not in (None, "none"):

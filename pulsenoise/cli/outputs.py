@@ -28,7 +28,7 @@ def require_distinct(option: str, output: str, source: str | None) -> None:
         same = origin.exists() and (same or (target.exists() and target.samefile(origin)))
     if same:
         raise click.ClickException(
-            f"{option} {output} would overwrite the input, which is never done; choose another name."
+            f"{option} {output} would write over the input; choose another name."
         )
 
 

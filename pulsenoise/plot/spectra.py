@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from .canvas import (
     BLUE,
@@ -109,6 +110,12 @@ def period_search(search: Any, *, ax: Axes | None = None) -> Axes:
         if len(rows):
             ax.plot(rows["period"], rows["statistic"], ls="", mfc="none", label=name, **style)
     ax.set_xscale("log")
+    if period.max() < 300 * period.min():
+        # Over a decade or two, plain numbers read better than powers of ten.
+        wide = period.max() > 8 * period.min()
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(6))
+        ax.xaxis.set_major_formatter("{x:.10g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_ylim(bottom=0, auto=None)
     label(ax, with_unit("Period", unit or "time units"), _STATISTICS[result.attrs["statistic"]])
     legend(ax)
@@ -181,7 +188,7 @@ def trace(ax: Axes, values: xr.DataArray, **style: Any) -> None:
 
 
 def expectation(ax: Axes, expected: xr.Dataset) -> None:
-    trace(ax, expected["expected"], lw=1.1, color=RED, label="expected", zorder=1.9)
+    trace(ax, expected["expected"], lw=1.1, color=RED, label="expected", zorder=2.1)
     x, lower, upper = (expected[key].values for key in ("frequency", "lower", "upper"))
     kept = np.union1d(outline(x, lower, log=True), outline(x, upper, log=True))
     kept = kept[np.argsort(x[kept])]

@@ -1,0 +1,106 @@
+"""What ``analyze`` chooses for the user: the null models, and the range of periods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from ..models import BendingPowerLaw, DampedRandomWalk, Model, PowerLaw
+from ..series import as_duration, as_light_curves
+
+SIMULATIONS = 1000
+MOST_POINTS_TO_BEND = 1500
+"""A bending law takes ten times as long to fit as a damped random walk."""
+
+# A count of work and not a clock, so that the same command gives the same range on any machine.
+_SEARCH_NANOSECONDS = 1.5e10
+_FEWEST_FREQUENCIES = 1000
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The timescales that a light curve's sampling can show, in its own time unit."""
+
+    n_points: int
+    unit: str | None
+    baseline: float
+    shortest_period: float
+    step: float | None
+    """The spacing of the grid that the times lie on, with or without gaps, if they lie on one."""
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> Reach:
+        sampling = as_light_curves(data, min_points=10, bands_ok=True).sampling
+        times = np.unique(sampling.timeline.offsets)
+        if times.size < 3:
+            raise click.ClickException(
+                f"the data have only {times.size} distinct times; check --time-column."
+            )
+        gaps = np.diff(times)
+        close = float(np.quantile(gaps, 0.05))
+        # Steps written with few decimals scatter about the true one.
+        step = float(gaps[gaps < 1.5 * close].mean())
+        on_grid = np.mean(abs(gaps / step - np.rint(gaps / step)) < 0.02) > 0.9
+        # A grid has a Nyquist limit. Uneven times have none, and show periods far below their gaps.
+        shortest = 2 * step if on_grid else min(2 * close, float(np.median(gaps)) / 10)
+        if sampling.exposure is not None:
+            shortest = max(shortest, 2 * float(sampling.exposure.min()))
+        size, unit = sampling.timeline.offsets.size, sampling.timeline.unit
+        return cls(size, unit, float(np.ptp(times)), shortest, step if on_grid else None)
+
+
+def null_models(reach: Reach) -> list[Model]:
+    """The forms to compare. Their free parameters are only starting values."""
+    # A power law holds from 10 f_min to f_max/10, which is then all that the sampling shows.
+    f_min = float(f"{0.1 / reach.baseline:.1e}")
+    f_max = float(f"{10 / min(reach.shortest_period, reach.baseline):.1e}")
+    models: list[Model] = [DampedRandomWalk(reach.baseline / 10), PowerLaw(1.5, f_min, f_max)]
+    if reach.n_points <= MOST_POINTS_TO_BEND:
+        models.append(BendingPowerLaw(1.0, 2.2, math.sqrt(f_min * f_max), f_min, f_max))
+    return models
+
+
+@dataclass(frozen=True)
+class PeriodRange:
+    shortest: float
+    longest: float
+    narrowed_from: float | None = None
+    """The shortest period that the sampling allows, if the search stops before it to save time."""
+
+    @classmethod
+    def asked(cls, reach: Reach, min_period: Any, max_period: Any) -> PeriodRange:
+        """The user's ends, and the sampling's where the user gave none."""
+        ends, words = [], []
+        for name, given, default in (
+            ("--min-period", min_period, reach.shortest_period),
+            ("--max-period", max_period, reach.baseline),
+        ):
+            value = default if given is None else as_duration(given, reach.unit, name=name).item()
+            if value <= 0:
+                raise click.ClickException(f"{name} {given} must be above 0.")
+            ends.append(value)
+            words.append(f"{name} ({value:g}{', from the sampling' * (given is None)})")
+        if ends[0] >= ends[1]:
+            raise click.ClickException(f"{words[0]} must be below {words[1]}; give both.")
+        return cls(ends[0], ends[1])
+
+    def narrowed(self, reach: Reach, null: Model, harmonics: int) -> PeriodRange:
+        """Stop at the shortest period that takes seconds to reach.
+
+        The user's number of simulations does not enter, or asking for a finer false-alarm
+        probability could put the period out of range.
+        """
+        each = reach.n_points * (16 + 1.5 * len(null._mixture)) + 35 * SIMULATIONS
+        frequencies = max(_SEARCH_NANOSECONDS / each / harmonics, _FEWEST_FREQUENCIES)
+        shortest = 1 / (1 / self.longest + frequencies / (5 * reach.baseline))
+        if shortest < 1.1 * self.shortest:
+            return self
+        rounded = float(f"{shortest:.1e}")
+        return PeriodRange(
+            rounded if rounded < 0.9 * self.longest else shortest, self.longest, self.shortest
+        )

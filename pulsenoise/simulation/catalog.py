@@ -18,6 +18,7 @@ from ..models.base import require_model
 from ..series import FORMAT_VERSION, as_duration
 from .catalog_dask import map_rows
 from .catalog_parameters import Family, Population, named_parameters
+from .catalog_walks import sample_walks
 from .layout import lay_out_arrays
 from .objects import Clock, Objects, Rows, is_lazy, numbers, require_columns
 from .sampler import Sampler
@@ -148,10 +149,14 @@ class _Survey:
         layout = lay_out_arrays(
             family.model, times, own.get("exposure"), None, origin, starts=starts
         )
-        sampler = Sampler(layout, self._seed, tables=family.tables)
-        sampler.require_feasible(blocks)
         which = self._identities[None, chosen]
-        signal = sampler.draw(which)
+        if family.walks and family.tables is not None and "exposure" not in own:
+            key = self._seed.child("gaussian").key()
+            signal = sample_walks(family.tables, layout.schedule, starts, key, which)
+        else:
+            sampler = Sampler(layout, self._seed, tables=family.tables)
+            sampler.require_feasible(blocks)
+            signal = sampler.draw(which)
         if family.mean is not None and family.mean.any():
             signal += np.repeat(family.mean, sizes)
         if bands:

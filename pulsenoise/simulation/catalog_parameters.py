@@ -54,6 +54,8 @@ class Family(NamedTuple):
     chosen: Integers
     tables: Floats | None = None
     mean: Floats | None = None
+    walks: bool = False
+    """Whether each table is one real term."""
 
 
 class Population:
@@ -105,15 +107,13 @@ class Population:
     def families(self, block: slice) -> Iterator[Family]:
         """Split a block of objects into as few families as possible."""
         chosen, values = np.arange(block.start, block.stop), self._values
-        if not values:
-            yield Family(self._model, chosen)
-            return
+        walks = type(self._model) is DampedRandomWalk
         full = {
-            name: values[name][block] if name in values else np.broadcast_to(value, chosen.shape)
+            name: values[name][block] if name in values else np.full(chosen.size, value)
             for name, value in self._shared.items()
         }
         with np.errstate(all="ignore"):
-            batch = self._model._tables(full)
+            batch = self._model._tables(full) if values or walks else None
         if batch is not None and batch[0].any():
             handled, tables = batch[0].copy(), batch[1]
             if not np.isfinite(tables.sum()):
@@ -121,9 +121,12 @@ class Population:
                 finite = np.isfinite(tables).all(axis=(1, 2))
                 handled[handled], tables = finite, tables[finite]
             if handled.any():
-                yield Family(_STAND_IN, chosen[handled], tables, full["mean"][handled])
+                yield Family(_STAND_IN, chosen[handled], tables, full["mean"][handled], walks)
             chosen = chosen[~handled]
         if not chosen.size:
+            return
+        if not values:
+            yield Family(self._model, chosen)
             return
         table = np.column_stack([column[chosen] for column in values.values()])
         distinct, kind, counts = np.unique(table, axis=0, return_inverse=True, return_counts=True)

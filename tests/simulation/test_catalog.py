@@ -137,6 +137,19 @@ def test_objects_are_independent_draws_of_their_own_models(model, wrong, names):
     assert sigmas(noise[1:] * noise[:-1], 0).max() < 4
 
 
+@pytest.mark.parametrize("varied", [False, True])
+def test_walks_side_by_side_are_those_of_the_general_kernel(varied):
+    """An exposure column, even of zeros, takes the general path."""
+    generator = np.random.default_rng(3)
+    sizes = [1, 255, 256, 257, 512, 513, 1500, 2, 3, 40, 700, 700]
+    ids = np.repeat(np.arange(COUNT), sizes)
+    times = generator.uniform(0, 900, ids.size)
+    table = pd.DataFrame({"object": ids, "time": np.where(ids > 9, np.round(times), times)})
+    options = {} if varied else {"parameters": None}
+    general = run("walk", table.assign(exposure=0.0), **options)
+    np.testing.assert_allclose(run("walk", table, **options)["signal"], general["signal"], 0, 1e-14)
+
+
 def test_a_repeated_time_has_one_truth_and_independent_noise():
     table = pd.DataFrame({"object": 1, "time": [3.0, 3.0], "error": 0.1})
     result = pn.simulate_catalog(WALK, table, rng=1)

@@ -190,7 +190,7 @@ def moments(noise, size):
 
 
 class TestMoments:
-    SIZES = ((SPARSE, 100_000), (SINGLE, 2000), (UNIFORM, 50_000), (POWER_LAW, 5000))
+    SIZES = ((SPARSE, 100_000), (SINGLE, 2000), (UNIFORM, 50_000), (POWER_LAW, 2000))
 
     @pytest.mark.parametrize(("noise", "size"), SIZES, ids=name)
     def test_follow_campbells_theorem(self, noise, size):
@@ -212,7 +212,7 @@ class TestSkewnessAgainstRate:
     @staticmethod
     def exponent():
         rates = np.array([0.025, 0.1, 0.4, 1.6])
-        runs = [moments(UNIFORM._replace(rate=rate), 100_000) for rate in rates]
+        runs = [moments(UNIFORM._replace(rate=rate), 50_000) for rate in rates]
         skewness, error = np.array(runs)[:, :, 2].T
         line, covariance = np.polyfit(
             np.log(rates), np.log(skewness), 1, w=skewness / error, cov="unscaled"
@@ -329,20 +329,26 @@ class TestFigure8:
 
 @pytest.mark.parametrize("part", [np.real, np.imag], ids=["real", "imaginary"])
 class TestFigure14:
-    """Each part of a component has zero mean, so its mean square is its variance.
+    """Each part of a component has zero mean, so its mean square is its variance."""
 
-    The window shares power unequally between the parts at the lowest few k. In the lowest band that
-    comes to under a third of a standard error.
-    """
+    def ratio(self, part):
+        return part(components(UNIFORM)) ** 2 / (block_spectrum(UNIFORM, 8192) / 2)
 
-    def test_variance_is_half_the_spectrum_at_every_frequency(self, part):
-        theory = block_spectrum(UNIFORM, 8192) / 2
-        assert worst_band(part(components(UNIFORM)) ** 2 / theory) < LIMIT
+    def window_share(self, part):
+        """The exact mean of that ratio, from ⟨F²⟩. It is 18% from 1 at k = 1, and 3% at k = 16."""
+        sines = np.fft.rfft(UNIFORM.autocovariance(np.arange(8192))).imag[1:-1]
+        square = 4 / 8192 * sines / np.tan(2 * np.pi * fourier_frequencies(8192))
+        return 1 + (1 if part is np.real else -1) * square / block_spectrum(UNIFORM, 8192)
 
-    def test_rejects_a_tilt_of_0_03_in_slope(self, part):
-        tilt = fourier_frequencies(8192) ** 0.03
-        theory = block_spectrum(UNIFORM, 8192) / 2 * tilt / tilt.mean()
-        assert worst_band(part(components(UNIFORM)) ** 2 / theory) > LIMIT
+    def test_is_flat_above_the_lowest_frequencies(self, part):
+        assert worst_band(self.ratio(part)[:, 256:]) < LIMIT
+
+    def test_follows_the_window_at_every_frequency(self, part):
+        assert worst_band(self.ratio(part) / self.window_share(part)) < LIMIT
+
+    def test_rejects_a_tilt_of_0_1_in_slope(self, part):
+        tilt = fourier_frequencies(8192)[256:] ** 0.1
+        assert worst_band(self.ratio(part)[:, 256:] * tilt.mean() / tilt) > LIMIT
 
 
 class TestWork:

@@ -9,7 +9,7 @@ from ..engines.schedule import Floats
 from .objective import Objective
 from .optimiser import Point, descend
 from .periodogram import window_power
-from .scanners import Scanner
+from .scanners import ChiSquareScanner, Scanner
 
 N_CANDIDATES = 5
 SIGNIFICANT = 0.05
@@ -48,17 +48,16 @@ def rank(table: pd.DataFrame, objective: Objective, null: Point, n_terms: int) -
     """
     chi2 = table["delta_chi2"].to_numpy()
     tied, ratio = chi2 > chi2[0] - NEAR_TIE, np.full(len(table), np.nan)
+    tied &= table["false_alarm_probability"][0] <= SIGNIFICANT
     best = 0
-    if tied.sum() > 1 and table["false_alarm_probability"][0] <= SIGNIFICANT:
+    if tied.sum() > 1:
         for i in np.flatnonzero(tied):
             ratio[i] = 2 * (null.cost - _refit(objective, null, table["frequency"][i], n_terms))
         if np.nanmax(ratio) > ratio[0] + NEAR_TIE:
             best = int(np.nanargmax(ratio))
         tied &= ratio > ratio[best] - NEAR_TIE
     tied[best] = False
-    times = objective.sampling.timeline.offsets
-    relations = [_relation(table["frequency"][best], other, times) for other in table["frequency"]]
-    relations[best] = "best"
+    relations = _relations(table, best, objective, null, n_terms)
     table = table.assign(likelihood_ratio=ratio, relation=relations, near_tie=tied)
     table.insert(0, "period", 1 / table["frequency"])
     return table.iloc[np.argsort(np.arange(len(table)) != best, kind="stable")].reset_index(
@@ -77,18 +76,27 @@ def _refit(objective: Objective, null: Point, frequency: float, n_terms: int) ->
     return min(costs)
 
 
-def _relation(best: float, other: float, times: Floats) -> str:
-    span = float(np.ptp(times))
-    for ratio, words in _HARMONICS.items():
-        if abs(other - ratio * best) < 0.5 / span:
-            return f"harmonic: {words} the best period"
-    if abs(other - best) < 5 / span:
-        return "side lobe"
-    # Random times give a window of about 1/N.
-    threshold = max(0.1, 8 / times.size)
-    for shift in (abs(other - best), other + best):
-        nearby = shift + np.linspace(-0.3, 0.3, 7) / span
-        window = window_power(times, nearby)
-        if window.max() > threshold:
-            return f"alias: window peak at frequency {nearby[window.argmax()]:.4g}"
-    return "unrelated"
+def _relations(
+    table: pd.DataFrame, best: int, objective: Objective, null: Point, n_terms: int
+) -> list[str]:
+    """A peak is an alias of the best if most of it goes when the best is fitted as well."""
+    frequency, times = table["frequency"].to_numpy(), objective.sampling.timeline.offsets
+    span, first = objective.scales.baseline, frequency[best]
+    given = objective.with_sinusoid(first, n_terms).detrender(null.x)
+    left = ChiSquareScanner(given, frequency, n_terms)(given.whiten(objective.rows))[0]
+
+    def describe(other: float, explained: bool) -> str:
+        for ratio, words in _HARMONICS.items():
+            if abs(other - ratio * first) < 0.5 / span:
+                return f"harmonic: {words} the best period"
+        if not explained:
+            return "unrelated"
+        if abs(other - first) < 5 / span:
+            return "side lobe"
+        shifts = np.array([abs(other - first), other + first])
+        nearby = (shifts[:, None] + np.linspace(-0.3, 0.3, 7) / span).ravel()
+        return f"alias: window peak at frequency {nearby[window_power(times, nearby).argmax()]:.4g}"
+
+    relations = list(map(describe, frequency, left < table["delta_chi2"] / 2))
+    relations[best] = "best"
+    return relations

@@ -35,7 +35,7 @@ class Covariance:
         self.layout, self.noise = layout, noise
         self._scale: Any = layout.scale
         self.factor = Factor(layout.model._mixture._terms, layout.schedule, noise / self._scale**2)
-        self.mean = layout.offset + layout.scale * layout.trend() + np.zeros(noise.size)
+        self.mean = np.full(noise.size, self._scale * layout.trend() + layout.offset)
         self.deviation = self.factor.deviation * abs(self._scale)
         self.informative = self.deviation > 0
 

@@ -141,7 +141,7 @@ def _ranges(
         size = scatter * span**spec.time
         return (1e-6 * size, 1e8 * size), (0.1 * size, 10 * size), 0.0
     if name == "rate":
-        return (1e-100, 1e100), (1 / span, 1 / spacing), 0.0
+        return (1e-70, 1e70), (1 / span, 1 / spacing), 0.0
     if spec.time and spec.positive:
         limits, likely = (spacing / 100, 1000 * span), (spacing, span)
         if spec.time < 0:

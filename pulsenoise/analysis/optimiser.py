@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def curvature(cost: Cost, best: Point, box: Box) -> Floats:
             if 0.6 < step / steps[i] < 1.6:
                 break
         hessian[i, i] = 2 * rises[i] / steps[i] ** 2
-    for i, j in zip(*np.triu_indices(size, 1), strict=True):
+    for i, j in itertools.combinations(range(size), 2):
         both = cost(best.x + steps * np.isin(np.arange(size), (i, j))) - best.cost
         limit = 0.999 * np.sqrt(max(hessian[i, i], 0) * max(hessian[j, j], 0))
         mixed = (both - rises[i] - rises[j]) / (steps[i] * steps[j])
@@ -89,7 +90,8 @@ def polish(cost: Cost, start: Floats, free: np.ndarray, hessian: Floats, box: Bo
         x = start + axes @ u
         inside = box.clip(x)
         seen.append(Point(inside, cost(inside)))
-        return min(seen[-1].cost, seen[0].cost + 1e4) + (x - inside) @ hessian @ (x - inside)
+        wall = float((x - inside) @ hessian @ (x - inside))
+        return min(seen[-1].cost, seen[0].cost + 1e4) + wall
 
     options = {"eps": 0.01, "gtol": 0.04, "maxiter": 15}
     minimize(whitened, np.zeros(free.size), method="BFGS", options=options)

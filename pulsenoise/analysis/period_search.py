@@ -15,6 +15,7 @@ from ..engines.seeding import RandomState, Seed
 from ..models import Model
 from ..series import Sampling, as_duration
 from ..simulation.ensemble import positive_integer
+from ..simulation.layout import match_units
 from .candidates import find_peaks, rank
 from .covariance import Detrender, place
 from .curves import baseline, units
@@ -142,14 +143,15 @@ class PeriodSearch(Estimator):
         )
         (solution,) = fit._fit_curves(curves)
         objective, x = solution.objective, solution.best.x
-        null = objective.detrender(x, layout.model)
-        rows = objective.rows - objective.levels(x) @ null.constants
+        # The fitted mean matters too: it sets how far from Gaussian a LogNormal is.
+        null = objective.detrender(x, match_units(fit.model_, sampling)[0])
+        rows = objective.rows - null.levels(objective.rows) @ null.constants
         white = null.whiten(rows)
         null_curves = NullCurves(null.covariance, seed.child("search"))
         null_curves.sampler.require_feasible(count)
         whiten: Callable[[Floats], Floats] = null.whiten
         if self.refit and not objective.box.touches(x).all():
-            whiten = Refitter(objective, x, null, seed.child("information")).whiten
+            whiten = Refitter(objective, x, seed.child("information")).whiten
 
         scanner: Scanner
         if self.statistic == "delta_chi2":

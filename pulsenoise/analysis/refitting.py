@@ -12,7 +12,6 @@ import numpy as np
 
 from ..engines.schedule import Floats
 from ..engines.seeding import Seed
-from .covariance import Detrender
 from .objective import Objective
 
 _STEP = 1e-5
@@ -20,11 +19,10 @@ _PILOT_VALUES = 2e7
 
 
 class Refitter:
-    def __init__(self, objective: Objective, x: Floats, null: Detrender, seed: Seed) -> None:
-        self._null = null
+    def __init__(self, objective: Objective, x: Floats, seed: Seed) -> None:
         # A parameter at a bound was not free to follow the data, so it is held here too.
         moving = np.flatnonzero(~objective.box.touches(x))
-        self._base = objective.detrender(x)
+        self._base = null = objective.detrender(x)
         self._shifted = [objective.detrender(x + _STEP * np.eye(x.size)[j]) for j in moving]
         size = objective.rows.shape[1]
         count = int(np.clip(_PILOT_VALUES / size, 100, 1000))
@@ -37,8 +35,6 @@ class Refitter:
         self._inverse_information = inverse / np.outer(spread, spread)
 
     def _linearise(self, curves: Floats) -> tuple[Floats, list[Floats], Floats]:
-        # The quick stand-in for the model may differ from it in its mean.
-        curves = curves + (self._base.covariance.mean - self._null.covariance.mean)
         white = self._base.whiten(curves)
         slopes, scores = [], np.empty((len(curves), len(self._shifted)))
         for j, shifted in enumerate(self._shifted):

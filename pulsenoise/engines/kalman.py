@@ -161,12 +161,14 @@ def factorize(p: Program, table: Floats, integrated: bool, steps: Floats, noise:
     covariance = np.zeros((size, p.gain.shape[1]))
     step = np.zeros((t.STEP_ROWS, table.shape[1]))
     began = np.zeros(p.n_slots)
-    magnitude = 0.0
+    still, filled = np.zeros_like(step), (0.0, False)
     for edge in range(steps.size):
-        integrals = integrated or p.covered[edge]
-        for first in range(0, table.shape[1], WIDTH):
-            t.fill_step(table, first, steps[edge], integrals, step)
-        _record_step(p, edge, table, step)
+        wanted = (steps[edge], integrated or p.covered[edge])
+        if steps[edge] > 0.0 and wanted != filled:
+            filled = wanted
+            for first in range(0, table.shape[1], WIDTH):
+                t.fill_step(table, first, wanted[0], wanted[1], step)
+        _record_step(p, edge, table, step if steps[edge] > 0.0 else still)
         magnitude = 0.0
         if steps[edge] > 0.0:
             for k in range(y):

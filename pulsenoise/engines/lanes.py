@@ -210,8 +210,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """The address of ``array[index]``, with zeros for the axes that ``index`` leaves out."""
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
-    if isinstance(index_type, types.BaseTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type, strict=True))
+    if hasattr(index_type, "types"):
+        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type.types, strict=True))
     else:
         parts = [(values[1], index_type)]
     index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]

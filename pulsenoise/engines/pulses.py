@@ -76,8 +76,20 @@ def _needs_integrals(source: Source, schedule: Schedule) -> NDArray[np.bool_]:
 
 
 def expected_pulses(source: Source, schedule: Schedule) -> float:
-    """The mean number of pulses that one pass over the schedule draws."""
-    return _count(source, schedule.step, _needs_integrals(source, schedule))
+    """Estimate how many pulses one pass over the schedule draws, from a sample of its steps.
+
+    This is `_window` in NumPy, so that an absurd request is refused before anything is compiled.
+    """
+    steps, whole = schedule.step, _needs_integrals(source, schedule)
+    count = float(steps[whole].sum()) * source.slow[-1]
+    steps = np.minimum(steps[~whole], 2 * source.reach[0])
+    # The first step has the most pulses of all, so it is counted alone and not scaled up.
+    count += source.fast[0] if steps.size else 0.0
+    steps = steps[1:]
+    some = steps[np.linspace(0, steps.size - 1, min(steps.size, 10_007)).astype(int)]
+    split = np.searchsorted(-source.reach[: source.slow.size - 1], -some, side="right")
+    each = source.fast[split] + some * source.slow[split]
+    return count + (float(each.mean()) * steps.size if steps.size else 0.0)
 
 
 class PulseMemory(NamedTuple):
@@ -126,14 +138,6 @@ def _window(source: Source, step: float, integrals: bool) -> tuple[float, float]
         reaches = source.reach[low + half] >= step
         low, span = (low + half + 1, span - half - 1) if reaches else (low, half)
     return -source.fast[low], source.fast[low] + step * source.slow[low]
-
-
-@kernel
-def _count(source: Source, steps: Floats, integrals: NDArray[np.bool_]) -> float:
-    count = 0.0
-    for edge in range(steps.size):
-        count += _window(source, steps[edge], integrals[edge])[1]
-    return count
 
 
 @inner

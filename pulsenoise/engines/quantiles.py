@@ -32,7 +32,7 @@ class Cells(NamedTuple):
 
     def evaluate(self, v: Floats | float) -> Floats:
         """Values on (cells, ...) for each ``v``."""
-        return np.polynomial.polynomial.polyval(v, self.coefficients)
+        return np.asarray(np.polynomial.polynomial.polyval(v, self.coefficients), np.float64)
 
     def draw(self, cell: np.ndarray, generator: np.random.Generator) -> Floats:
         """One random value from each of the given cells."""

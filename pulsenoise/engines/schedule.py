@@ -91,7 +91,7 @@ def make_schedule(
     # Exposures that abut leave gaps and overlaps the size of the timestamps' rounding. Closing
     # those keeps a seeded result the same whatever the origin.
     row, opens = edge // 2, edge % 2 == 0
-    rounding = np.minimum(4 * np.spacing(abs(origin) + abs(times) + exposure), 1e-4 * exposure)
+    rounding = np.minimum(4 * np.spacing(np.abs(origin) + abs(times) + exposure), 1e-4 * exposure)
     distinct = abs(step) > rounding[row]
     time = np.append(time, after)[
         np.maximum.accumulate(np.where(distinct, np.arange(edge.size), -1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -16,7 +17,8 @@ from .threads import block_size, map_blocks
 
 T = TypeVar("T")
 
-_BLOCK_VALUES = 2e6
+_TILE_TIMES = 2000
+_TILE_VALUES = 1.6e6
 _KEPT_VALUES = 2e7
 
 
@@ -80,7 +82,7 @@ class Sums:
     def over_blocks(self, work: Callable[[slice], T], curves: int, label: str) -> list[T]:
         """Run ``work`` on blocks of curves of a size, and on the threads, that suit the method."""
         values = self._times.size + self._frequency.size
-        size = block_size(values, 4e5 if self.fast else 8e6)
+        size = block_size(values, 4e5 if self.fast else 1.7e7)
         if self.fast:
             # Each call plans its transform anew, which costs about as much as two curves.
             size = max(size, min(8, block_size(values, 4e6)))
@@ -100,15 +102,17 @@ class Sums:
                 nthreads=1,
                 upsampfac=2.0 if self._accuracy < 1e-8 else 1.25,
             ).reshape(len(vectors), count)
+        out = np.zeros((len(vectors), 2 * count))
         if 2 * n * count <= _KEPT_VALUES:
             if self._kept is None:
                 self._kept = sinusoids(self._times, self._frequency).reshape(-1, n)
-            return (vectors @ self._kept.T).view(np.complex128)
-        out = np.empty((len(vectors), 2 * count))
-        size = max(16, block_size(2 * n, _BLOCK_VALUES))
-        for start in range(0, count, size):
-            waves = sinusoids(self._times, self._frequency[start : start + size]).reshape(-1, n)
-            out[:, 2 * start : 2 * (start + size)] = vectors @ waves.T
+            np.matmul(vectors, self._kept.T, out=out)
+            return out.view(np.complex128)
+        width = block_size(2 * min(n, _TILE_TIMES), _TILE_VALUES)
+        for k, i in itertools.product(range(0, count, width), range(0, n, _TILE_TIMES)):
+            times = self._times[i : i + _TILE_TIMES]
+            waves = sinusoids(times, self._frequency[k : k + width]).reshape(-1, times.size)
+            out[:, 2 * k : 2 * (k + width)] += vectors[:, i : i + _TILE_TIMES] @ waves.T
         return out.view(np.complex128)
 
 

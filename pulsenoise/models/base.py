@@ -16,6 +16,7 @@ from ..engines.schedule import Floats
 from .caching import cached_property
 from .mixture import Mixture
 from .parameters import (
+    SIGMA,
     Number,
     Spec,
     Value,
@@ -196,7 +197,11 @@ class Model(Value):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.__dict__["_units"] = self._find_units()
+        own = self.__dict__
+        if is_quantity(own.get("mean")) and type(own.get("sigma")) is float and own["sigma"] == 1:
+            # The default, which with_fractional_rms or with_psd is about to replace.
+            own["sigma"] = checked("sigma", 1 * own["mean"].unit, SIGMA)
+        own["_units"] = self._find_units()
 
     @cached_property
     def _units(self) -> tuple[Any, Any]:

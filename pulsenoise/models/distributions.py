@@ -116,25 +116,29 @@ class Distribution:
     def __repr__(self) -> str:
         return self._text
 
+    @property
+    def _family(self) -> Any:
+        return self._frozen.dist if hasattr(self._frozen, "dist") else self._frozen
+
     @cached_property
     def _text(self) -> str:
         import scipy.stats
 
-        family: Any = getattr(self._frozen, "dist", self._frozen)
-        if type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+        family = self._family
+        if type(vars(scipy.stats).get(family.name)) is not type(family):
             # Such a distribution cannot be rebuilt from text, but it can still be compared.
             digest = hashlib.blake2b(self._frozen.ppf(np.linspace(0, 1, 999)).tobytes())
             return f"<{type(family).__name__} {digest.hexdigest()[:12]}>"
         listed = [repr(np.asarray(value).item()) for value in getattr(self._frozen, "args", ())]
         named = sorted(getattr(self._frozen, "kwds", {}).items())
         listed += [f"{key}={np.asarray(value).item()!r}" for key, value in named]
-        return f"scipy.stats.{family.name}({', '.join(listed)})"
+        return f"scipy.stats.{self._family.name}({', '.join(listed)})"
 
     def _atoms(self) -> tuple[Floats, Floats] | None:
         """The values and probabilities of a discrete distribution."""
         if not hasattr(self._frozen, "pmf"):
             return None
-        family: Any = getattr(self._frozen, "dist", self._frozen)
+        family = self._family
         low, high = self._frozen.ppf(1e-15), self._frozen.isf(1e-15)
         if hasattr(family, "xk"):
             return family.xk + (self._frozen.support()[0] - family.xk[0]), family.pk

@@ -17,6 +17,9 @@ Number: TypeAlias = Any
 """A float, an astropy Quantity, or a string such as ``"100 d"``."""
 
 
+LARGEST = 1e75
+
+
 class Spec(NamedTuple):
     """A parameter's dimension, as powers of the time and signal units, and its allowed range."""
 
@@ -96,6 +99,8 @@ def checked(name: str, value: Any, spec: Spec) -> Number:
     number = value if type(value) is float else float(value.value)
     if not (math.isfinite(number) and in_range(number, spec)):
         raise ValueError(f"{name}={given!r} is out of range; give {_describe(spec)}.")
+    if abs(number) > LARGEST or (spec.positive and number < 1 / LARGEST):
+        raise ValueError(f"{name}={given!r} would overflow in the moments; use other units.")
     return value
 
 
@@ -139,7 +144,7 @@ Visitor: TypeAlias = Callable[[str, Spec, Any], Any]
 
 
 @cache
-def _specs(kind: type) -> dict[str, Spec | None]:
+def _specs_of(kind: Any) -> dict[str, Spec | None]:
     return {field.name: field.metadata.get("spec") for field in dataclasses.fields(kind)}
 
 
@@ -148,10 +153,14 @@ class Value:
     """The base of models and their parts. Subclasses are dataclasses with `parameter` fields."""
 
     def __post_init__(self) -> None:
-        for name, spec in _specs(type(self)).items():
+        for name, spec in self._specs().items():
             if spec is not None:
                 self.__dict__[name] = self._checked(name, self.__dict__[name], spec)
         self._validate()
+
+    def _specs(self) -> dict[str, Spec | None]:
+        kind: Any = type(self)
+        return _specs_of(kind)
 
     def _checked(self, name: str, value: Any, spec: Spec) -> Any:
         return checked(name, value, spec)
@@ -185,12 +194,12 @@ class Value:
         return hash(repr(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in _specs(type(self))}
+        return {name: self.__dict__[name] for name in self._specs()}
 
     def _map(self, visit: Visitor, prefix: str = "") -> Self:
         """Rebuild with ``visit(name, spec, value)`` in place of every parameter, at any depth."""
         changes = {}
-        for name, spec in _specs(type(self)).items():
+        for name, spec in self._specs().items():
             old = new = self.__dict__[name]
             if isinstance(old, Value):
                 new = old._map(visit, prefix if name == "model" else f"{prefix}{name}.")

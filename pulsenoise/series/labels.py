@@ -19,6 +19,7 @@ from .spelling import as_text, holds_numbers, parse_numbers
 from .units import is_astropy, time_unit_name
 from .warning import warn
 
+_MAX_RANGE = 2e8
 _ATTRS_KEPT = ("time_reference", "time_system", "long_name")
 
 
@@ -48,6 +49,11 @@ def as_labels(times: Any, name: str) -> Labels:
     """Convert times, none of which may be missing. Infinite and NaN numbers pass."""
     if type(times) is np.ndarray and times.dtype == np.float64 and times.ndim == 1:
         return Labels(times, None, {})
+    if isinstance(times, range) and (times.stop - times.start) / times.step > _MAX_RANGE:
+        raise ValueError(
+            f"{name} holds about {(times.stop - times.start) / times.step:.0e} samples; the limit "
+            f"is {_MAX_RANGE:.0e}. Take them piece by piece from pulsenoise.stream"
+        )
     if isinstance(times, xr.Dataset) and "time" in times.variables:
         times = times["time"]
     elif isinstance(times, xr.DataArray) and (coordinate := time_coordinate(times)):

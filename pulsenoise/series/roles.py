@@ -17,6 +17,10 @@ from .spelling import as_text, holds_numbers
 from .table import Table
 
 ROLES = ("time", "signal", "error", "band", "object", "flag", "exposure")
+# These are errors even in a table that lacks their signal. A differential magnitude is not.
+_USUAL_ERRORS = frozenset(
+    word for word in names.error_keys("mag") | names.error_keys("flux") if "err" in word
+)
 
 
 def assign_roles(
@@ -61,10 +65,17 @@ def assign_roles(
         if "signal" in roles:
             found = _error_of(table, roles["signal"], numeric)
         else:
-            found = next((k for k in numeric if names.GENERIC_ERROR.fullmatch(key(k))), None)
+            found = _lone_error(numeric)
         if found:
             roles["error"] = found
     return roles
+
+
+def _lone_error(numeric: list[str]) -> str | None:
+    """The errors of a cadence, which has no signal to pair them with."""
+    generic = [k for k in numeric if names.GENERIC_ERROR.fullmatch(key(k))]
+    found = generic[:1] or [k for k in numeric if key(k) in _USUAL_ERRORS]
+    return found[0] if len(found) == 1 else None
 
 
 def _listing(table: Table) -> str:
@@ -191,6 +202,7 @@ def _find_signals(table: Table, numeric: list[str]) -> list[str]:
         k
         for k in numeric
         if k not in errors
+        and key(k) not in _USUAL_ERRORS
         and not names.NEVER_SIGNAL.fullmatch(key(k))
         and not names.GENERIC_ERROR.fullmatch(key(k))
         and not names.EXPOSURES.fullmatch(key(k))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
@@ -27,6 +26,7 @@ _MAX_FACTORED_OVERLAP = 16
 
 LOGNORMAL_EXPOSURE_ERROR = 2e-3
 _MAX_PIECES = 1024
+_MAX_ALL_PIECES = 3e7
 
 
 @dataclass
@@ -143,7 +143,14 @@ class ExponentialPart:
         self, log: Mixture, layout: Layout, exposure: Floats, carry: Carry | None
     ) -> Schedule:
         lengths, kind = np.unique(exposure, return_inverse=True)
-        counts = np.array([_piece_count(log, _round_up(length)) for length in lengths])
+        with np.errstate(divide="ignore"):
+            rounded, like = np.unique(2 ** (np.ceil(2 * np.log2(lengths)) / 2), return_inverse=True)
+        counts = np.array([_piece_count(log, float(length)) for length in rounded])[like]
+        if counts[kind].sum() > _MAX_ALL_PIECES:
+            raise ValueError(
+                f"Averaging this LogNormal over the exposures needs {counts[kind].sum():.1e} "
+                f"pieces; the limit is {_MAX_ALL_PIECES:.0e}. Lower f_max, or use stream()."
+            )
         short = lengths / counts
         with np.errstate(invalid="ignore"):
             variance = np.where(short > 0, log._integral_variance(short) / short**2, log.variance)
@@ -166,10 +173,6 @@ class ExponentialPart:
         if self._pieces is None:
             return flux
         return np.add.reduceat(flux, np.cumsum(self._pieces) - self._pieces, axis=1) / self._pieces
-
-
-def _round_up(length: float) -> float:
-    return 2 ** (math.ceil(2 * math.log2(length)) / 2) if length else 0.0
 
 
 @lru_cache(maxsize=256)

@@ -69,7 +69,7 @@ def test_the_quick_refit_gives_the_peak_of_a_full_one():
     x = np.log([40, 1.0])
     null = first.objective.detrender(x)
     scanner, rows = ChiSquareScanner(null, grid, 1), data.signal.values[1:]
-    quick = scanner(Refitter(first.objective, x, null, Seed(1)).whiten(rows)).max(axis=1)
+    quick = scanner(Refitter(first.objective, x, Seed(1)).whiten(rows)).max(axis=1)
     fixed = scanner(null.whiten(rows)).max(axis=1)
     own = [(s.objective.detrender(s.best.x), s.objective.rows) for s in others]
     full = np.array([ChiSquareScanner(d, grid, 1)(d.whiten(y)).max() for d, y in own])
@@ -96,6 +96,25 @@ def test_false_alarms_are_calibrated(model, statistic):
         model, seasonal(500), 400, min_period=10, n_simulations=400, statistic=statistic
     )
     assert abs((found < 0.05).mean() - 0.05) < 0.03
+
+
+def test_a_weak_alias_is_marked_and_a_second_period_is_not():
+    cadence = pn.cadence.seasonal(300, error=0.02, rng=1)
+    search = PeriodSearch(WALK, min_period=5, max_period=700, n_simulations=99, rng=1)
+    one = search.fit(pn.simulate(pn.Sinusoid(17.3, 0.2), cadence, rng=1)).candidates_
+    assert "unrelated" not in set(one.relation[one.false_alarm_probability < 0.05])
+    assert one.relation.str.startswith("alias").any()
+    two = search.fit(pn.simulate(pn.Sinusoid(17.3, 0.2) + pn.Sinusoid(9.1, 0.1), cadence, rng=1))
+    second = two.candidates_[abs(two.candidates_.period - 9.1) < 0.02]
+    assert list(second.relation) == ["unrelated"]
+
+
+def test_a_lognormal_null_is_simulated_about_the_fitted_mean():
+    truth = pn.LogNormal(pn.DampedRandomWalk(30, 10, 40))
+    search = PeriodSearch(truth.replace(mean=1, sigma=0.1), min_period=20, n_simulations=200, rng=1)
+    search.fit(pn.simulate(truth, TIMES, error=0.5, rng=1))
+    assert search.null_.mean == pytest.approx(40, abs=8)
+    assert search.goodness_of_fit_ > 0.01
 
 
 def test_outliers_show_in_the_goodness_of_fit():

@@ -43,6 +43,14 @@ def test_equals_astropys_exact_method(frequency, normalization):
         np.testing.assert_allclose(power, wanted, rtol=1e-8, atol=1e-10 * wanted.mean())
 
 
+def test_a_long_curve_on_an_uneven_grid():
+    curve = pn.simulate(pn.DampedRandomWalk(3), np.geomspace(1, 999, 20_001), rng=1)
+    frequency = np.geomspace(1e-2, 9, 601)
+    found = analysis.lomb_scargle(curve, frequency, normalization="standard")[::30]
+    wanted = exact(curve.time.values, curve.signal.values, None, frequency[::30])
+    np.testing.assert_allclose(found, wanted, rtol=1e-8)
+
+
 def test_tiny_frequencies_are_not_taken_for_an_even_grid():
     frequency, signal = np.geomspace(1e-9, 1e-7, 300), DATA.signal.values[0]
     found = analysis.lomb_scargle((TIMES * 1e6, signal), frequency, normalization="standard")

@@ -18,7 +18,7 @@ from tests.benchmarks import accuracy
 from tests.benchmarks.races import RACES
 from tests.benchmarks.scaling import MEMORY, SCALING
 
-PACKAGES = ["pulsenoise", "numpy", "numba", "finufft", "xarray", "astropy", "celerite2", "nifty-ls", "stingray"]
+PACKAGES = ["numpy", "numba", "finufft", "xarray", "astropy", "celerite2", "nifty-ls", "stingray"]
 
 
 def seconds(work):

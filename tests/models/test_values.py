@@ -59,6 +59,7 @@ def test_amplitude_from_a_psd_value_or_a_fractional_rms():
     model = (pn.PowerLaw(1.5, 1e-4, 10, mean=5) + pn.QPO(1, 5)).with_psd(3.0, at=0.01)
     assert model.psd(0.01) == pytest.approx(3)
     assert model.with_fractional_rms(0.2).variance == pytest.approx(1)
+    assert pn.QPO(1, 5, mean=5 * u.Jy).with_fractional_rms(0.4).sigma.value == pytest.approx(2)
     scaled = WITH_UNITS["walk"].with_psd(2 * u.mag**2 * u.yr, at=1 / u.yr)
     assert scaled.psd(1 / u.yr).value == pytest.approx(2)
 
@@ -87,7 +88,8 @@ DRW = pn.DampedRandomWalk(10, mean=1)
         (lambda: pn.PowerLaw(4.1, 1, 2), "alpha=4.1"),
         (lambda: pn.PowerLaw(1, 0, 2), "f_min=0"),
         (lambda: pn.PowerLaw(1, 1, np.inf), "f_max=inf"),
-        (lambda: pn.PowerLaw(1, 1e-200, 1e200), "decades"),
+        (lambda: pn.PowerLaw(1, 1e-20, 1e20), "decades"),
+        (lambda: pn.PowerLaw(1, 1, 2, sigma=1e200), "sigma=1e.200 would overflow"),
         (lambda: pn.PowerLaw(1, 1, 2, sigma=-1), "sigma=-1"),
         (lambda: pn.PowerLaw(3, 1, 2, skewness=1), "skewness"),
         (lambda: pn.PowerLaw([1, 2], 1, 2), "alpha="),

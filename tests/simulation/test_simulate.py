@@ -216,6 +216,7 @@ def test_memory_does_not_grow_with_the_pulses():
         (RED, [0, 1], {"counts": True}, "exposure"),
         (RED, np.arange(999), {"counts": True, "exposure": 1, "rng": 1}, "LogNormal"),
         (RED, np.arange(999), {"n_realizations": 10**10}, "GB.*limit.*chunks"),
+        (RED, range(10**12), {}, "samples; the limit.*stream"),
         (pn.PulseNoise(1e15, 1), [0, 1], {}, "pulses; the limit.*skewness=0"),
         (RED.replace(skewness=1e-9), [0, 1], {}, "pulses; the limit"),
         (pn.DampedRandomWalk(1 * u.d), [0, 1], {}, "time_unit"),

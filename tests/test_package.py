@@ -1,0 +1,98 @@
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+import xarray as xr
+
+import pulsenoise as pn
+from pulsenoise.engines import jit
+
+PACKAGE = Path(pn.__file__).parent
+MAY_IMPORT = {
+    "engines": set(),
+    "models": {"engines"},
+    "series": set(),
+    "io": {"series"},
+    "cadence": {"engines", "series"},
+    "simulation": {"engines", "models", "series", "io"},
+    "analysis": {"engines", "models", "series", "simulation"},
+}
+MAY_NOT_NEED = {"engines": {"xarray", "pandas", "astropy"}, "models": {"xarray", "pandas"}}
+
+
+def imports(part):
+    for source in (PACKAGE / part).rglob("*.py"):
+        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.level != 1:
+                yield ("pulsenoise." if node.level else "") + (node.module or node.names[0].name)
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_point_one_way(part):
+    names = [name.split(".") for name in imports(part)]
+    own = {name[1] for name in names if name[0] == "pulsenoise"}
+    assert own <= MAY_IMPORT[part] | {part, "_version"}
+    assert not {name[0] for name in names} & MAY_NOT_NEED.get(part, set())
+
+
+@pytest.mark.parametrize("module", [pn, pn.analysis, pn.cadence, pn.plot])
+def test_public_names_exist_and_are_documented(module):
+    assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=os.environ | environment, text=True, timeout=200)
+
+
+def test_heavy_packages_wait_until_they_are_used():
+    loaded = python("import sys, pulsenoise; print(*sys.modules)").split()
+    assert not {"astropy", "matplotlib", "scipy.stats", "scipy.optimize", "finufft"} & set(loaded)
+
+
+def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
+    def refuse(self):
+        raise OSError("read-only")
+
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(double)
+    assert jit.kernel(double)(21) == 42
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork on this system")
+def test_a_forked_child_can_use_threads_too():
+    code = """
+import multiprocessing, numpy as np, pulsenoise as pn
+def work(seed):
+    curves = pn.simulate(pn.PowerLaw(1, 1e-3, 1), np.arange(999), n_realizations=999, rng=seed)
+    return float(pn.analysis.lomb_scargle(curves, np.linspace(0.01, 0.4, 999)).sum())
+first = work(1)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map(work, [1]) == [first])
+"""
+    assert python(code, PULSENOISE_THREADS="2").strip() == "True"
+
+
+def test_the_accessor_delegates():
+    model, frequency = pn.DampedRandomWalk(5), [0.1, 0.2]
+    cadence = pn.cadence.seasonal(50, error=0.1, bands=["g"], rng=1)
+    ds = cadence.pulsenoise.simulate(model, rng=1)
+    xr.testing.assert_identical(ds, pn.simulate(model, cadence, rng=1))
+    xr.testing.assert_identical(ds.pulsenoise.select(band="g"), ds)
+    xr.testing.assert_identical(
+        ds.pulsenoise.lomb_scargle(frequency), pn.analysis.lomb_scargle(ds, frequency)
+    )
+    expected = pn.analysis.expected_periodogram(model, ds, frequency)
+    xr.testing.assert_identical(ds.pulsenoise.expected_periodogram(frequency=frequency), expected)
+    assert ds.pulsenoise.validate(rng=1).p_value == pn.analysis.validate(ds, rng=1).p_value
+    assert len(ds.pulsenoise.to_timeseries(epoch="mjd")) == 50

@@ -11,9 +11,9 @@ import click
 import xarray as xr
 
 from .._version import __version__
-from ..models import Model
-from ..series import as_dataset
-from .defaults import SIMULATIONS, PeriodRange, Reach, null_models
+from ..models import BendingPowerLaw, Model
+from ..series import as_dataset, as_sampling
+from .defaults import SIMULATIONS, PeriodRange, Reach, null_models, too_slow_to_refit
 from .findings import data_notes, describe_null, describe_search, search_notes
 from .inputs import FLAG_CUTS, ReadingCommand, load, name_of, reader_options
 from .messages import in_options, inform, warn, warnings_so_far
@@ -55,7 +55,7 @@ _SAME_FIT = 0.5
 )
 @click.option(
     "--simulations",
-    type=click.IntRange(min=99),
+    type=click.IntRange(min=99, max=10**7),
     default=SIMULATIONS,
     metavar="N",
     help=f"Curves that calibrate the false-alarm probability. By default {SIMULATIONS}.",
@@ -107,10 +107,19 @@ def analyze(
     data = _one_curve(load(file, reader, exposure), file)
     reach = Reach.of(data)
     periods = PeriodRange.asked(reach, min_period, max_period)
+    if min_period is not None:
+        _require_searchable(data, periods, harmonics, simulations)
     settings = _fit_settings(data, free, fit_noise)
     seed = fresh_seed() if seed is None else seed
 
     fit, rivals = _choose_null(null_models(reach) if own is None else [own], data, settings)
+    notes = list(map(in_options, fit.notes_))
+    if own is None and too_slow_to_refit(fit.model_, reach):
+        settings["free"] = ()
+        notes.append(
+            "To save time the search holds the spectrum as fitted, which errs towards too high a "
+            "false-alarm probability; a null given with --model is refitted."
+        )
     if min_period is None:
         periods = periods.narrowed(reach, fit.model_, harmonics)
     _progress(f"Searching periods from {periods.shortest:.4g} to {periods.longest:.4g}")
@@ -126,11 +135,8 @@ def analyze(
     if abs(search.null_fit_.log_likelihood_ - fit.log_likelihood_) > _SAME_FIT:
         warn(f"The likelihood has several maxima, and the search used another: {search.null_!r}.")
 
-    notes = [
-        *map(in_options, fit.notes_),
-        *data_notes(data, reach, any(reader[cut] for cut in FLAG_CUTS)),
-        *search_notes(search, data, reach),
-    ]
+    notes += data_notes(data, reach, any(reader[cut] for cut in FLAG_CUTS))
+    notes += search_notes(search, data, reach)
     summary = {
         "pulsenoise_version": __version__,
         "file": file,
@@ -167,6 +173,14 @@ def _one_curve(data: xr.Dataset, file: str) -> xr.Dataset:
     return as_dataset(data.isel(realization=0, drop=True, missing_dims="ignore").compute())
 
 
+def _require_searchable(data: xr.Dataset, periods: PeriodRange, terms: int, count: int) -> None:
+    """Refuse before the fits what the search would refuse after them, whatever the null."""
+    from ..analysis.period_search import require_searchable, search_grid
+
+    grid = search_grid(periods.shortest, periods.longest, terms, as_sampling(data))
+    require_searchable(grid.size * terms, data.sizes["time"], 1, count)
+
+
 def _fit_settings(data: xr.Dataset, free: tuple[str, ...], noise: str | None) -> dict[str, Any]:
     has_errors = "error" in data and bool(data["error"].any())
     noise = noise or ("scale" if has_errors else "jitter")
@@ -190,8 +204,10 @@ def _choose_null(
         return _fit(models[0], data, settings, intervals=True), []
     fits, failures = [], []
     for model in models:
+        # Only a bending law's intervals cost more than fitting it a second time if it wins.
+        intervals = not isinstance(model, BendingPowerLaw)
         try:
-            fits.append(_fit(model, data, settings, intervals=False))
+            fits.append(_fit(model, data, settings, intervals))
         except ValueError as error:
             failures.append((type(model).__name__, error))
     if not fits:
@@ -199,13 +215,13 @@ def _choose_null(
     for name, failure in failures:
         warn(f"{name} is left out of the comparison: {in_options(str(failure))}")
     best, *rivals = sorted(fits, key=lambda fit: fit.bic_)
-    return _fit(best.model_, data, settings, intervals=True), rivals
+    return best if best.intervals else _fit(best.model_, data, settings, intervals=True), rivals
 
 
 def _fit(model: Model, data: xr.Dataset, settings: dict[str, Any], intervals: bool) -> SpectrumFit:
     from ..analysis import SpectrumFit
 
-    _progress(f"{'Finding intervals for' if intervals else 'Fitting'} {type(model).__name__}")
+    _progress(f"Fitting {type(model).__name__}{', with intervals' * intervals}")
     with warnings.catch_warnings(record=True) as caught:
         fit = SpectrumFit(model, intervals=intervals, **settings).fit(data)
     # The chosen fit's notes go into the verdict, and its rivals' would only confuse.
@@ -223,7 +239,8 @@ def _progress(message: str) -> None:
 def _command_line(seed: int) -> str:
     """The command as given, with its seed, and able to write its page a second time."""
     ctx = click.get_current_context()
-    given = ctx.params | {"seed": seed, "overwrite": ctx.params["output"] is not None}
+    given: dict[str, Any] = {**ctx.params, "seed": seed}
+    given["overwrite"] = given["output"] is not None
     file = given["file"]
     words = ["pulsenoise", "analyze", f"./{file}" if file.startswith("-") and file != "-" else file]
     for param in ctx.command.params:

@@ -17,6 +17,9 @@ SIMULATIONS = 1000
 MOST_POINTS_TO_BEND = 1500
 """A bending law takes ten times as long to fit as a damped random walk."""
 
+MOST_POINTS_TO_REFIT = 10_000
+"""Beyond this, refitting a power law takes minutes, and moves its parameters very little."""
+
 # A count of work and not a clock, so that the same command gives the same range on any machine.
 _SEARCH_NANOSECONDS = 1.5e10
 _FEWEST_FREQUENCIES = 1000
@@ -39,7 +42,7 @@ class Reach:
         times = np.unique(sampling.timeline.offsets)
         if times.size < 3:
             raise click.ClickException(
-                f"the data have only {times.size} distinct times; check --time-column."
+                "the data have fewer than 3 distinct times; check --time-column."
             )
         gaps = np.diff(times)
         close = float(np.quantile(gaps, 0.05))
@@ -63,6 +66,10 @@ def null_models(reach: Reach) -> list[Model]:
     if reach.n_points <= MOST_POINTS_TO_BEND:
         models.append(BendingPowerLaw(1.0, 2.2, math.sqrt(f_min * f_max), f_min, f_max))
     return models
+
+
+def too_slow_to_refit(null: Model, reach: Reach) -> bool:
+    return reach.n_points > MOST_POINTS_TO_REFIT and not isinstance(null, DampedRandomWalk)
 
 
 @dataclass(frozen=True)

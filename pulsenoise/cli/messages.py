@@ -38,6 +38,8 @@ _PHRASES = {
     r" (in|to) pulsenoise\.read( or pulsenoise\.series\.as_dataset)?": "",
     r"\bdayfirst=False": "--month-first",
     r"\bdayfirst=(True)?": "--day-first",
+    r"^free:": "--free:",
+    r"for a lazy Dataset, or use stream\(\)": "and a .zarr output, or use pulsenoise.stream",
     r"\b(counts|jitter)=True": r"--\1",
     r"for a schedule use pulsenoise\.cadence\.from_opsim": (
         "for a schedule use simulate --cadence \"from_opsim('FILE', ra=..., dec=...)\""

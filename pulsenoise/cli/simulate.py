@@ -108,21 +108,21 @@ def simulate(
         options["time_unit"] = reader["time_unit"]
 
     size = times.sizes.get("time", 0)
+    if batch.wants_chunks(output, realizations, size, chunks, scheduler):
+        line = batch.write_in_chunks(
+            process,
+            times,
+            output,
+            n_realizations=realizations,
+            seed=seed,
+            chunks=chunks,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            **options,
+        )
+        click.echo(printable(line))
+        return
     if output != "-":
-        if realizations and batch.wants_chunks(output, realizations, size, chunks, scheduler):
-            line = batch.write_in_chunks(
-                process,
-                times,
-                output,
-                n_realizations=realizations,
-                seed=seed,
-                chunks=chunks,
-                scheduler=scheduler,
-                overwrite=overwrite,
-                **options,
-            )
-            click.echo(printable(line))
-            return
         check_destination(output, overwrite=overwrite)
 
     seed = fresh_seed() if seed is None else seed

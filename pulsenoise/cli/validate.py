@@ -34,7 +34,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 @json_option
 @click.option(
     "--simulations",
-    type=click.IntRange(min=99),
+    type=click.IntRange(min=99, max=10**7),
     metavar="N",
     help="Curves that calibrate the test. By default 999, or 199 above 20,000 points.",
 )

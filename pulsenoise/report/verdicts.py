@@ -61,7 +61,7 @@ def headline(summary: Summary) -> str:
     search = summary["search"]
     best = period(search["period"], summary)
     if search["false_alarm_probability"] > MARGINAL:
-        words = f"NO SIGNIFICANT PERIOD: noise alone often gives a peak like the highest, at {best}"
+        words = f"NO SIGNIFICANT PERIOD: the highest peak, at {best}, may be noise"
     elif not search["significant"]:
         words = f"MARGINAL PEAK at {best}, not significant at the {search['level']:.0%} level"
     else:
@@ -79,7 +79,7 @@ def finding_rows(summary: Summary) -> Rows:
     if _at_floor(chance, count):
         alarm = f"probability {chance:.2g}, the floor: none of {count:,} simulations peaks as high"
     else:
-        alarm = f"probability {chance:.3g} ± {search['false_alarm_error']:.1g}"
+        alarm = f"probability {chance:.3g} ± {search['false_alarm_error']:.2g}"
         alarm += f", from {count:,} simulations"
     goodness = f"p = {null['goodness_of_fit']:.2g}"
     if null["goodness_of_fit"] > POOR_FIT:

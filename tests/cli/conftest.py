@@ -1,0 +1,51 @@
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from pulsenoise.cli import main
+
+
+class Shell:
+    """Runs a line as typed after ``pulsenoise``, in this process."""
+
+    def run(self, line, **options):
+        return CliRunner().invoke(main, shlex.split(line), catch_exceptions=False, **options)
+
+    def ok(self, line, **options):
+        result = self.run(line, **options)
+        assert result.exit_code == 0, result.output
+        return result
+
+    def json(self, line, **options):
+        def refuse(word):
+            raise AssertionError(f"{word} is not JSON")
+
+        return json.loads(self.ok(f"{line} --json", **options).stdout, parse_constant=refuse)
+
+    def error(self, line, **options):
+        """The one line of a refusal."""
+        result = self.run(line, **options)
+        assert result.exit_code != 0
+        assert not result.stdout
+        assert result.stderr.count("Error: ") == 1
+        last = result.stderr.splitlines()[-1]
+        assert last.startswith("Error: ")
+        assert "unexpected" not in last.split()[:2]
+        return last
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Shell()
+
+
+@pytest.fixture
+def real_data():
+    folder = Path(__file__).parents[2].parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the survey files are other people's data, and are not in the repository")
+    return folder

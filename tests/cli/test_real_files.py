@@ -1,0 +1,83 @@
+import shlex
+
+import pytest
+
+ROWS = {
+    "51Peg.rv": 256,
+    "HD128621_rhk.rdb": 129,
+    "LINEAR_11375941.csv": 280,
+    "NGC4051.dat": 1170,
+    "OGLE-LMC-LPV-00007.dat": 437,
+    "asassn_14ko.csv": 4601,
+    "crts_pg1302.csv": 290,
+    "gaia_multiband_votable.xml": 251,
+    "kplr010666592-2009131110544_slc.fits": 14234,
+    "mcg-6-30-15_rxte_xmm.txt": 3870,
+    "sdss_s82_rrlyrae_1013184.csv": 291,
+    "ztf_irsa_dr19.csv": 1452,
+    "ztf_tape_source.parquet": 2000,
+}
+MODEL = "--model 'PowerLaw(alpha=1.5, f_min=1e-4, f_max=10, sigma=0.2)'"
+
+
+@pytest.fixture
+def path(real_data):
+    return lambda name: shlex.quote(str(real_data / name))
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_every_light_curve_simulates_and_validates(shell, path, name):
+    shell.ok(f"simulate --like {path(name)} {MODEL} -n 3 --seed 1 -o sims.nc")
+    result = shell.json("validate sims.nc --seed 1 --simulations 199")
+    assert (result["n_points"], result["n_curves"]) == (ROWS[name], 3)
+    # The floor is 1/200, which the true model reaches in one of these 13 files for 6% of seeds.
+    assert result["p_value"] > 1 / 200
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ROWS)
+def test_every_light_curve_can_be_held_against_a_model(shell, path, name):
+    result = shell.json(f"validate {path(name)} {MODEL} --seed 1 --simulations 99 --plot v.png")
+    assert result["n_points"] == ROWS[name]
+
+
+def test_rubin_visits(shell, real_data):
+    cadence = f"from_opsim({str(real_data / 'rubin_sv_subsampled.db')!r}, 225.1, -38.9)"
+    assert (
+        "677 points"
+        in shell.ok(f"simulate {MODEL} --cadence {shlex.quote(cadence)} -o a.nc").stdout
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ROWS)
+def test_analyze_needs_no_options(shell, path, name):
+    search = shell.json(f"analyze {path(name)} --seed 1 -o report.html")["search"]
+    assert search["min_period"] <= search["period"] <= search["max_period"] * (1 + 1e-9)
+    known = {"51Peg.rv": 4.2305, "LINEAR_11375941.csv": 0.107506}
+    if name in known:
+        assert search["significant"]
+        assert search["period"] == pytest.approx(known[name], abs=search["peak_width"] / 2)
+
+
+@pytest.mark.slow
+def test_pg_1302_has_no_long_period(shell, path):
+    verdict = shell.ok(f"analyze {path('crts_pg1302.csv')} --min-period 100 --seed 1").stdout
+    assert verdict.startswith("NO SIGNIFICANT PERIOD")
+
+
+@pytest.mark.slow
+def test_harmonics_settle_the_rr_lyrae_alias(shell, path):
+    line = f"analyze {path('sdss_s82_rrlyrae_1013184.csv')} --seed 1 --min-period 0.3"
+    line += " --max-period 1 --model 'DampedRandomWalk(1)'"
+    assert "nearly tied" in shell.ok(line).stdout
+    assert shell.json(f"{line} --harmonics 3")["search"]["period"] == pytest.approx(
+        0.6143, abs=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_ngc_4051_has_its_published_slope_with_its_exposure(shell, path):
+    model = "--model 'BendingPowerLaw(1.1, 2.2, 2e-4, 1e-6, 0.05)'"
+    null = shell.json(f"analyze {path('NGC4051.dat')} {model} --exposure 100 --seed 1")["null"]
+    assert 2.0 < null["parameters"]["alpha_high"]["value"] < 2.7

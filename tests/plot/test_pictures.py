@@ -1,0 +1,211 @@
+import astropy.units as u
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+
+import pulsenoise as pn
+from pulsenoise import analysis, plot
+
+MODEL = pn.DampedRandomWalk(tau=10, sigma=0.3)
+
+
+@pytest.fixture(autouse=True)
+def _no_windows():
+    matplotlib.use("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def data():
+    times = pn.cadence.poisson(90, bands=["g", "r"], rng=1)
+    return pn.simulate(MODEL + pn.Sinusoid(3.3, 0.6), times, error=0.05 * u.mag, rng=1)
+
+
+@pytest.fixture(scope="module")
+def search(data):
+    return analysis.PeriodSearch(MODEL, min_period=1, n_simulations=199, rng=1).fit(data)
+
+
+@pytest.fixture(scope="module")
+def validated(data):
+    curves = pn.simulate(MODEL, data.drop_vars("band"), n_realizations=3, rng=1)
+    return analysis.validate(curves, n_simulations=99, rng=1)
+
+
+@pytest.fixture(scope="module")
+def arguments(data, search):
+    plain = data.drop_vars("band")
+    return {
+        "light_curve": [data],
+        "folded": [search],
+        "period_search": [search],
+        "periodogram": [analysis.lomb_scargle(plain), analysis.expected_periodogram(MODEL, plain)],
+        "structure_function": [analysis.structure_function(data, MODEL)],
+        "window": [analysis.spectral_window(data)],
+        "recovery": [
+            analysis.injection_recovery(
+                MODEL, data, [9, 3], [0, 0.1, 1], n_injections=5, n_simulations=99, rng=1
+            )
+        ],
+    }
+
+
+def line(ax, name):
+    (found,) = [one for one in ax.lines if one.get_label().strip().startswith(name)]
+    return found
+
+
+def assert_legend_is_clear(ax):
+    ax.figure.draw_without_rendering()
+    box, room = ax.get_legend().get_window_extent(), ax.get_window_extent()
+    assert room.x0 <= box.x0 < box.x1 <= room.x1
+    heights = [one.get_transform().transform(one.get_xydata())[:, 1] for one in ax.lines]
+    heights += [
+        one.get_transform().transform(path.vertices)[:, 1]
+        for one in ax.collections
+        for path in one.get_paths()
+    ]
+    assert np.concatenate(heights).max() < box.y0
+
+
+@pytest.mark.parametrize(
+    ("name", "across", "up"),
+    [
+        ("light_curve", "Time [d]", "Signal [mag]"),
+        ("folded", "Phase [cycles]", "Signal − mean [mag]"),
+        ("period_search", "Period [d]", "Δχ² under the null"),
+        ("periodogram", "Frequency [1/d]", "Power [mag2 d]"),
+        ("structure_function", "Lag [d]", "Structure function [mag2]"),
+        ("window", "Frequency [1/d]", "Spectral window"),
+        ("recovery", "Period [d]", "Amplitude [mag]"),
+    ],
+)
+def test_labels_and_legends_on_the_callers_small_axes(arguments, name, across, up):
+    ax = Figure(figsize=(4, 2.6), layout="constrained").subplots()
+    assert getattr(plot, name)(*arguments[name], ax=ax) is ax
+    assert not plt.get_fignums()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (across, up)
+    if name not in ("window", "recovery"):
+        assert_legend_is_clear(ax)
+
+
+def test_validation_draws_each_of_its_results(validated):
+    curve, spectrum, whitened = plot.validation(validated).axes
+    np.testing.assert_array_equal(curve.lines[0].get_ydata(), validated.signal)
+    for ax, name, key in [
+        (spectrum, "mean of 3", "power"),
+        (spectrum, "expected", "expected"),
+        (spectrum, "model PSD", "psd"),
+        (whitened, "mean of 3", "whitened_power"),
+    ]:
+        np.testing.assert_array_equal(line(ax, name).get_ydata(), validated[key])
+    band = spectrum.collections[0].get_paths()[0].vertices[:, 1]
+    assert (band.min(), band.max()) == (validated.lower.min(), validated.upper.max())
+    assert_legend_is_clear(spectrum)
+    assert_legend_is_clear(whitened)
+
+
+def test_validation_takes_three_axes(validated):
+    figure = Figure()
+    assert plot.validation(validated, ax=figure.subfigures(2)[0].subplots(3)) is figure
+    with pytest.raises(ValueError, match="three matplotlib Axes"):
+        plot.validation(validated, ax=Figure().subplots())
+
+
+def test_the_search_shows_its_best_peak_and_only_the_levels_it_could_measure(search):
+    ax = plot.period_search(search)
+    period, power = ax.lines[0].get_data()
+    assert period[power.argmax()] == pytest.approx(3.3, abs=0.05)
+    assert line(ax, "best").get_xdata() == [search.period_]
+    assert line(ax, "global 1%").get_ydata()[0] == search.periodogram_.global_level.sel(level=0.01)
+    assert "global 0.1%" not in ax.get_legend_handles_labels()[1]
+
+
+def test_recovery_puts_each_cell_at_its_period_and_amplitude():
+    coords = {"period": [100, 1, 10], "amplitude": [0.0, 1.0]}
+    ax = plot.recovery(xr.DataArray([[0.1, 0.2], [0.3, 0.4], [0.5, 0.6]], coords))
+    assert ax.collections[0].get_array().tolist() == [[0.3, 0.5, 0.1], [0.4, 0.6, 0.2]]
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+    assert ax.get_xlim() == pytest.approx((10**-0.5, 10**2.5))
+
+
+def test_bins_below_the_noise_do_not_vanish():
+    result = xr.Dataset({"measured": ("lag", [-0.1, 1.0, 2.0])}, {"lag": [1.0, 2.0, 3.0]})
+    assert line(plot.structure_function(result), "below").get_xdata().tolist() == [1.0]
+
+
+@pytest.mark.parametrize(
+    ("column", "down"),
+    [("mag", True), ("psfMag", True), ("imag", True), ("flux", False), ("image_flux", False)],
+)
+def test_magnitudes_point_down(column, down):
+    table = pd.DataFrame({"time": [1, 2, 3], column: [15.0, 16.0, 15.5]})
+    data = pn.as_dataset(table, signal=column)
+    assert plot.light_curve(data).yaxis_inverted() == down
+    assert plot.light_curve(data, magnitudes=not down).yaxis_inverted() != down
+
+
+def test_drawing_magnitudes_twice_keeps_them_down_and_changes_colour(data):
+    ax = plot.light_curve(pn.select(data, band="g"))
+    plot.light_curve(pn.select(data, band="r"), ax=ax)
+    assert ax.yaxis_inverted()
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+    assert_legend_is_clear(ax)
+
+
+def test_users_text_is_text():
+    bands = ["_hidden", r"$\nonsense{$"]
+    table = pd.DataFrame({"time": [1, 2], "$a^$": [1.0, 2.0], "band": bands})
+    ax = plot.light_curve(pn.as_dataset(table, signal="$a^$"))
+    ax.figure.draw_without_rendering()
+    assert ax.get_ylabel() == "$a^$"
+    assert {text.get_text() for text in ax.get_legend().get_texts()} == set(bands)
+
+
+@pytest.mark.parametrize(
+    ("times", "across"),
+    [
+        (pd.date_range("2024-01-01", periods=200, tz="Asia/Tokyo"), "Date [UTC]"),
+        (pd.to_timedelta(np.arange(200), "h"), "Time [d]"),
+    ],
+)
+def test_calendar_times(times, across):
+    ax = plot.light_curve(pn.simulate(MODEL, times, error=0.1, rng=1))
+    ax.figure.draw_without_rendering()
+    assert ax.get_xlabel() == across
+
+
+@pytest.mark.parametrize("kind", ["line", "points", "periodogram"])
+def test_a_long_series_is_thinned_but_keeps_every_spike(kind):
+    rng = np.random.default_rng(1)
+    x, y = np.arange(1.0, 300_001), rng.uniform(1, 2, 300_000)
+    spikes = np.geomspace(1000, 299_000, 20).astype(int)
+    y[spikes] = np.tile([5, 0.1], 10)
+    if kind == "periodogram":
+        ax = plot.periodogram(xr.DataArray(y, {"frequency": x}))
+    else:
+        order = rng.permutation(x.size)
+        ax = plot.light_curve((x[order], y[order], y / 10)[: 2 if kind == "line" else 3])
+    drawn = ax.lines[0].get_xdata()
+    assert drawn.size < 25_000
+    assert np.isin(x[spikes], drawn).all()
+
+
+def test_unlike_periodograms_are_not_laid_over_each_other(data, arguments):
+    plain, (power, expected) = data.drop_vars("band"), arguments["periodogram"]
+    with pytest.raises(ValueError, match="normalization='standard'"):
+        plot.periodogram(analysis.lomb_scargle(plain, normalization="standard"), expected)
+    with pytest.raises(ValueError, match="same time_unit"):
+        plot.periodogram(power, analysis.expected_periodogram(MODEL, plain, time_unit="h"))
+
+
+@pytest.mark.parametrize("name", sorted(set(plot.__all__) - {"light_curve"}))
+def test_the_wrong_result_is_named_before_a_figure_opens(data, name):
+    with pytest.raises(TypeError, match=r"^\w+ must be .*this Dataset is not"):
+        getattr(plot, name)(data)
+    assert not plt.get_fignums()

@@ -53,7 +53,9 @@ def python(code, **environment):
 
 def test_heavy_packages_wait_until_they_are_used():
     loaded = python("import sys, pulsenoise; print(*sys.modules)").split()
-    assert not {"astropy", "matplotlib", "scipy.stats", "scipy.optimize", "finufft"} & set(loaded)
+    # numba itself imports the top of scipy.
+    heavy = {"astropy", "matplotlib", "finufft", "scipy.stats", "scipy.optimize", "scipy.spatial"}
+    assert not heavy & set(loaded)
 
 
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):

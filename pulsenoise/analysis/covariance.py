@@ -36,7 +36,7 @@ class Covariance:
         self._scale: Any = layout.scale
         self.factor = Factor(layout.model._mixture._terms, layout.schedule, noise / self._scale**2)
         self.mean = np.full(noise.size, self._scale * layout.trend() + layout.offset)
-        self.deviation = self.factor.deviation * abs(self._scale)
+        self.deviation = self.factor.deviation * np.abs(self._scale)
         self.informative = self.deviation > 0
 
     def require_regular(self) -> Covariance:

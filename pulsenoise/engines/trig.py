@@ -93,7 +93,8 @@ class Sums:
         if self.fast:
             import finufft
 
-            return finufft.nufft1d1(
+            transform: Any = finufft.nufft1d1
+            return transform(
                 self._angles,
                 np.multiply(vectors, self._shift, order="C"),
                 count,

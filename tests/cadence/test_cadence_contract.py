@@ -1,8 +1,6 @@
 """What every synthetic cadence promises."""
 
 import json
-import subprocess
-import sys
 import time
 from datetime import timedelta
 
@@ -98,8 +96,3 @@ def test_absurd_sizes_are_refused_at_once(make, size):
 def test_bad_input_is_named(make, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make(**{"n_epochs": 10, **options})
-
-
-def test_import_leaves_astropy_and_scipy_alone():
-    code = "import sys, pulsenoise.cadence; print({'astropy', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

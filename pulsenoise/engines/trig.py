@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,8 +93,7 @@ class Sums:
         if self.fast:
             import finufft
 
-            transform: Any = finufft.nufft1d1
-            return transform(
+            sums: Any = finufft.nufft1d1(
                 self._angles,
                 np.multiply(vectors, self._shift, order="C"),
                 count,
@@ -102,7 +101,8 @@ class Sums:
                 isign=1,
                 nthreads=1,
                 upsampfac=2.0 if self._accuracy < 1e-8 else 1.25,
-            ).reshape(len(vectors), count)
+            )
+            return sums.reshape(len(vectors), count)
         out = np.zeros((len(vectors), 2 * count))
         if 2 * n * count <= _KEPT_VALUES:
             if self._kept is None:

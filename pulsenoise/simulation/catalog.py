@@ -13,12 +13,12 @@ from ..engines.gaussian import add_white_noise
 from ..engines.schedule import Floats, Integers, make_schedule
 from ..engines.seeding import RandomState, Seed
 from ..engines.threads import block_size, map_blocks
+from ..engines.walks import sample_walks
 from ..models import Model, Multiband
 from ..models.base import require_model
 from ..series import FORMAT_VERSION, as_duration
 from .catalog_dask import map_rows
 from .catalog_parameters import Family, Population, named_parameters
-from .catalog_walks import sample_walks
 from .layout import lay_out_arrays
 from .objects import Clock, Objects, Rows, is_lazy, numbers, require_columns
 from .sampler import Sampler

@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engines.elementary import expm1
-from ..engines.generator import STATE_SHAPE, State, normal, reseed
-from ..engines.jit import kernel
-from ..engines.lanes import WIDTH, broadcast, load, sqrt, store
-from ..engines.schedule import Floats, Integers, Schedule
-from ..engines.transition import COSINE, DECAY
+from .elementary import expm1
+from .generator import STATE_SHAPE, State, normal, reseed
+from .jit import kernel
+from .lanes import WIDTH, broadcast, load, sqrt, store
+from .schedule import Floats, Integers, Schedule
+from .transition import COSINE, DECAY
 
 # Steps taken at once, which stay in the fastest cache.
 _BATCH = 256

@@ -73,6 +73,9 @@ class Mixture:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A Mixture is immutable.")
 
+    def __reduce__(self) -> tuple[type, tuple[Floats, ...]]:
+        return Mixture, tuple(getattr(self, name) for name in _FIELDS)
+
     def __len__(self) -> int:
         return self.decay.size
 

@@ -8,6 +8,7 @@ from ..engines.lanes import WIDTH
 from ..engines.schedule import Floats
 from ..engines.seeding import Seed
 from ..engines.threads import block_size
+from ..models.recipe import Recipe
 from .layout import Layout
 from .parts import Carry, ExponentialPart, GaussianPart, Identities, Part, PulsePart
 
@@ -28,8 +29,8 @@ class Sampler:
         Whether many realizations share these times, so that factoring the covariance pays.
     tables
         A table of Gaussian terms for each series, in place of the model's.
-    carries, start
-        For a stream: each part's state, which `draw` advances, and the time of its first edge.
+    recipe, carries, start
+        For a stream: its parts, their states, which `draw` advances, and its first edge's time.
     """
 
     def __init__(
@@ -39,13 +40,14 @@ class Sampler:
         *,
         ensemble: bool = False,
         tables: Floats | None = None,
+        recipe: Recipe | None = None,
         carries: dict[str, Carry] | None = None,
         start: float | None = None,
     ) -> None:
         def carry(name: str) -> Carry | None:
             return None if carries is None else carries.setdefault(name, Carry())
 
-        recipe, self._layout = layout.model._recipe, layout
+        recipe, self._layout = recipe or layout.model._recipe, layout
         self._gaussian: GaussianPart | None = None
         self._others: list[Part] = []
         self._level = layout.trend(start)

@@ -12,6 +12,7 @@ from .._version import __version__
 from ..engines.seeding import RandomState, Seed
 from ..models import Model
 from ..models.base import require_model
+from ..models.recipe import Recipe
 from ..series import Timeline, as_sampling, as_timeline, build_dataset
 from .layout import lay_out, match_units
 from .measurement import FixedErrors, choose_instrument
@@ -21,11 +22,14 @@ from .sampler import Sampler, identities
 if TYPE_CHECKING:
     import xarray as xr
 
+STATE_VERSION = 1
+"""Raised, with a migration in `Stream.__setstate__`, whenever a pickled stream's state changes."""
+
 
 class Stream:
     """A realization that continues from call to call, in constant memory. `stream` makes one.
 
-    It can be pickled and resumed, by the same release of pulsenoise.
+    It can be pickled, and resumed on another machine or by a later release.
     """
 
     def __init__(self, model: Model, *, time_unit: Any = None, rng: RandomState = None) -> None:
@@ -35,6 +39,7 @@ class Stream:
         self._signal_unit: str | None = None
         self._seed = Seed.from_rng(rng)
         self._noise = self._seed.child("errors").generator()
+        self._recipe: Recipe | None = None
         self._carries: dict[str, Carry] = {}
         self._epoch: Timeline | None = None
         self._start: float | None = None
@@ -46,14 +51,14 @@ class Stream:
         return self._model
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_release": __version__}
+        return vars(self) | {"_version": STATE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        release = state.pop("_release")
-        if release != __version__:
+        version = state.pop("_version")
+        if version > STATE_VERSION:
             raise ValueError(
-                f"This stream was saved by pulsenoise {release}, and {__version__} may read its "
-                f"state differently; continue it with {release}."
+                f"This stream's state has version {version}, but pulsenoise {__version__} reads "
+                f"only up to {STATE_VERSION}; upgrade pulsenoise."
             )
         vars(self).update(state)
 
@@ -98,7 +103,9 @@ class Stream:
             )
         # Work on a copy, so that an error or an interrupt leaves the stream as it was.
         carries, generator = copy.deepcopy(self._carries), self._noise
-        sampler = Sampler(layout, self._seed, carries=carries, start=self._start)
+        # The state belongs to these very terms. Another machine might match the model with others.
+        recipe = self._recipe or plain._recipe
+        sampler = Sampler(layout, self._seed, recipe=recipe, carries=carries, start=self._start)
         sampler.require_feasible(1)
         variables = {"signal": sampler.draw(identities(0, 1))[0]}
         if isinstance(instrument, FixedErrors):
@@ -115,7 +122,7 @@ class Stream:
             if self._epoch is None:
                 first = int(sampling.timeline.offsets.argmin())
                 self._epoch = as_timeline(sampling.timeline.coordinate()[first : first + 1].copy())
-                self._start = float(schedule.time[0])
+                self._start, self._recipe = float(schedule.time[0]), recipe
             self._carries, self._noise, self._after = carries, generator, float(schedule.time[-1])
             self._signal_unit = sampling.signal_unit
         return result

@@ -13,6 +13,7 @@ from astropy.time import Time
 from scipy import stats
 
 import pulsenoise as pn
+from pulsenoise.models import power_law
 from pulsenoise.simulation import streams
 
 WALK = pn.DampedRandomWalk(10, 2, mean=3)
@@ -126,11 +127,22 @@ def test_a_saved_stream_resumes_and_is_its_own(name, clone):
     xr.testing.assert_identical(saved.sample(TIMES[50:], error=0.1), expected)
 
 
-def test_another_release_refuses_a_saved_stream(monkeypatch):
-    saved = pickle.dumps(pn.stream(WALK))
-    monkeypatch.setattr(streams, "__version__", "99")
-    with pytest.raises(ValueError, match="saved by pulsenoise"):
+def test_a_stream_from_a_later_release_is_refused(monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(streams, "STATE_VERSION", 99)
+        saved = pickle.dumps(pn.stream(WALK))
+    with pytest.raises(ValueError, match="upgrade pulsenoise"):
         pickle.loads(saved)
+
+
+def test_a_saved_stream_keeps_its_terms_where_the_model_would_get_others(monkeypatch):
+    source = pn.stream(pn.PowerLaw(1.5, 1e-3, 10), rng=1)
+    source.sample(TIMES[:50])
+    saved = pickle.dumps(source)
+    monkeypatch.setattr(power_law, "_node_count", lambda span, tolerance: 40)
+    resumed = pickle.loads(saved)
+    assert len(resumed.model.mixture()) == 40
+    xr.testing.assert_identical(resumed.sample(TIMES[50:]), source.sample(TIMES[50:]))
 
 
 def test_the_state_does_not_grow():

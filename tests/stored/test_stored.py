@@ -1,0 +1,42 @@
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pulsenoise as pn
+from pulsenoise.series import FORMAT_VERSION
+from tests.stored.make import BANDS, DATES, MODELS, SUFFIXES
+
+
+@pytest.fixture(scope="module", params=range(1, FORMAT_VERSION + 1))
+def folder(request, tmp_path_factory):
+    unpacked = tmp_path_factory.mktemp("stored")
+    shutil.unpack_archive(Path(__file__).with_name(f"format_{request.param}.zip"), unpacked)
+    return unpacked
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_stored_curves_open_whole(folder, suffix):
+    ds = pn.read(folder / f"curves{suffix}")
+    np.testing.assert_array_equal(ds.signal, np.loadtxt(folder / "signal.txt"))
+    np.testing.assert_array_equal(ds.time, DATES)
+    assert (ds.signal.units, ds.truth.shape, ds.attrs["seed"]) == ("mag", (2, 3), "1")
+    assert list(ds.band.values) == ["g", "r", "g"]
+    assert (set(ds.error.values), set(ds.exposure.values)) == ({0.1}, {0.01})
+    assert ds.pulsenoise.model == pn.parse_model(BANDS)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_stored_streams_go_on_from_where_they_were(folder, name):
+    source, truth = pickle.loads((folder / "streams.pickle").read_bytes())[name]
+    assert source.model == pn.parse_model(MODELS[name])
+    with pytest.raises(ValueError, match="go back"):
+        source.sample(DATES[1:2])
+    later = DATES[0] + pd.to_timedelta(["0s", "1us", "30D"])
+    same, next_instant, next_month = source.sample(later, error=0.1).truth.values
+    assert same == pytest.approx(truth[0], rel=1e-12)
+    assert next_instant == pytest.approx(truth[0], abs=1e-3)
+    assert next_month != pytest.approx(truth[0], abs=1e-3)

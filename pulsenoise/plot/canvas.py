@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
-)  # fmt: skip
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
+BLUE, RED, GREEN, ORANGE = COLOURS[:4]
 GREY, INK = "#999999", "#222222"
 _LONGEST_LABEL = 48
 
@@ -61,6 +61,11 @@ def shorten(words: Any) -> str:
 def with_unit(name: str, unit: Any) -> str:
     name = shorten(name)
     return f"{name} [{shorten(unit)}]" if unit and not name.endswith(("]", ")")) else name
+
+
+def raised(unit: str) -> str:
+    """astropy writes mag² d as 'mag2 d'."""
+    return re.sub(r"(?<=[A-Za-z])2\b|(?<=\))\^2\b", "²", unit)
 
 
 def frequency_label(frequency: xr.DataArray) -> str:

@@ -98,11 +98,12 @@ def folded(search: Any, *, magnitudes: bool | None = None, ax: Axes | None = Non
         kept = cloud(phase[rows], signal[rows])
         bars = error[rows][kept] if error.any() else None
         _points(ax, phase[rows][kept], signal[rows][kept], bars, style, band, phase.size)
+    time_unit = search.periodogram_["frequency"].attrs.get("units", "").removeprefix("1/")
     # A Multiband null scales the wave in each band, so the bands cannot share one line.
     separate = "Multiband" in search.periodogram_.attrs.get("model", "")
     for index, (_, rows) in enumerate(groups if separate else [("", slice(None))]):
         kept = outline(phase[rows], wave[rows])
-        name = None if index else f"fit, period {fold.attrs['period']:.7g}"
+        name = None if index else f"fit, period {fold.attrs['period']:.7g} {time_unit}"
         ax.plot(phase[rows][kept], wave[rows][kept], color=INK, lw=1.4, zorder=3, label=name)
     unit = fold["signal"].attrs.get("units")
     ax.set_xlim(0, 1)

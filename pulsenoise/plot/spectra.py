@@ -21,6 +21,7 @@ from .canvas import (
     frequency_label,
     label,
     legend,
+    raised,
     require_array,
     require_result,
     with_unit,
@@ -174,7 +175,7 @@ def structure_function(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     label(
         ax,
         with_unit("Lag", lag.attrs.get("units", "time units")),
-        with_unit("Structure function", measured.attrs.get("units", "signal²")),
+        with_unit("Structure function", raised(measured.attrs.get("units", "signal²"))),
     )
     legend(ax)
     return ax
@@ -198,7 +199,7 @@ def expectation(ax: Axes, expected: xr.Dataset) -> None:
 
 
 def density_label(power: xr.DataArray) -> str:
-    return with_unit("Power", power.attrs.get("units", "signal² × time"))
+    return with_unit("Power", raised(power.attrs.get("units", "signal² × time")))
 
 
 def _require_comparable(power: xr.DataArray, expected: xr.Dataset, normalization: str) -> None:

@@ -62,7 +62,8 @@ def validation(
 
     if count > 1:
         trace(middle, result["first_power"], lw=0.6, color=GREY, label="first curve", zorder=1.5)
-    trace(middle, result["power"], lw=0.9, color=BLUE, label=name)
+    # The mean of many curves lies on the expected line, and must show from under it.
+    trace(middle, result["power"], lw=2.6 if count > 20 else 0.9, color=BLUE, label=name)
     expectation(middle, result)
     trace(middle, result["psd"], lw=1.1, ls="--", color=INK, label="model PSD")
     middle.set(xscale="log", yscale="log")

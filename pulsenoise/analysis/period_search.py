@@ -13,25 +13,23 @@ import xarray as xr
 from ..engines.schedule import Floats
 from ..engines.seeding import RandomState, Seed
 from ..models import Model
-from ..series import Sampling, as_duration
+from ..series import Sampling
 from ..simulation.ensemble import positive_integer
 from ..simulation.layout import match_units
+from .calibration import LEVELS, Calibration
 from .candidates import find_peaks, rank
 from .covariance import Detrender, place
 from .curves import baseline, units
 from .estimator import Estimator
 from .fitting import SpectrumFit
-from .frequencies import OVERSAMPLING, choose_frequencies, frequency_axis
+from .frequencies import frequency_axis, require_searchable, search_grid
 from .null_curves import NullCurves
 from .periodogram import weights_of
 from .refitting import Refitter
 from .scanners import ChiSquareScanner, LombScargleScanner, Scanner
 from .spectral_checks import Checks, default_simulations, deviations, p_values
 
-LEVELS = (0.05, 0.01, 0.001)
 STATISTICS = ("delta_chi2", "lomb_scargle")
-MAX_FREQUENCIES = 5e6
-MAX_OPERATIONS = 1e13
 
 
 class PeriodSearch(Estimator):
@@ -159,7 +157,7 @@ class PeriodSearch(Estimator):
         else:
             weights = weights_of(sampling.error, white.size)
             scanner = LombScargleScanner(null, sampling.timeline.offsets, weights, grid)
-        calibration = _Calibration(scanner, count)
+        calibration = Calibration(scanner, count)
         scanner.sums.over_blocks(
             lambda block: calibration.add(block, whiten(null_curves(block))), count, "simulating"
         )
@@ -195,91 +193,6 @@ class PeriodSearch(Estimator):
         self.folded_ = _fold(sampling, sinusoid, null, rows[0] - null.covariance.mean, white[0])
         self.goodness_of_fit_, self.worst_check_ = _goodness(sampling, null, rows, null_curves)
         return self
-
-
-def search_grid(min_period: Any, max_period: Any, n_terms: int, sampling: Sampling) -> Floats:
-    """Even in frequency, with five points across the narrowest peak."""
-    span, ends = baseline(sampling), []
-    for name, period in (("max_period", max_period), ("min_period", min_period)):
-        if period is None:
-            ends.append(
-                1 / span if name == "max_period" else choose_frequencies(None, sampling)[-1]
-            )
-            continue
-        value = as_duration(period, sampling.timeline.unit, name=name)
-        if value.size != 1 or not 0 < value.item() < np.inf:
-            raise ValueError(f"{name}={period} must be one finite number above 0.")
-        ends.append(1 / value.item())
-    low, high = ends
-    if not low < high:
-        raise ValueError(
-            f"min_period ({1 / high:g}) must be below max_period ({1 / low:g}); give both, in the "
-            "data's time unit."
-        )
-    count = math.ceil((high - low) * span * OVERSAMPLING * n_terms) + 1
-    if count > MAX_FREQUENCIES:
-        raise ValueError(
-            f"min_period={1 / high:g} needs {count:.1e} frequencies on a baseline of {span:g}; the "
-            f"limit is {MAX_FREQUENCIES:.0e}. Raise min_period, or search the range in parts."
-        )
-    return np.linspace(low, high, max(count, 16))
-
-
-def require_searchable(waves: int, points: int, terms: int, curves: int) -> None:
-    operations = waves * points * (100.0 + 8 * terms) + 300.0 * curves * (waves + points)
-    if operations > MAX_OPERATIONS:
-        raise ValueError(
-            f"Searching {waves:,} frequencies on {points:,} points with {curves:,} simulations "
-            f"needs about {operations:.0e} operations; the limit is {MAX_OPERATIONS:.0e}. Raise "
-            "min_period, lower n_simulations, or bin the data."
-        )
-
-
-def rank_of(level: float, count: int) -> int:
-    """Beating the simulation of this rank gives a probability of at most ``level``."""
-    return int(level * (count + 1) + 1e-9)
-
-
-class _Calibration:
-    """What is kept of the simulations: their maxima, and if needed each frequency's highest few."""
-
-    def __init__(self, scanner: Scanner, count: int) -> None:
-        self._scanner, self.maxima = scanner, np.empty(count)
-        self._ranks = [rank_of(level, count) for level in LEVELS]
-        self._highest: list[Floats] = []
-
-    def add(self, block: slice, white: Floats) -> None:
-        power = self._scanner(white)
-        self.maxima[block] = power.max(axis=1)
-        if not isinstance(self._scanner, ChiSquareScanner) and self._ranks[0]:
-            self._highest.append(power.astype(np.float32))
-            if sum(map(len, self._highest)) > 3 * self._ranks[0]:
-                self._highest.append(self._prune())
-
-    def _prune(self) -> Floats:
-        # pop and append are atomic, so threads may prune side by side.
-        taken = []
-        try:
-            while True:
-                taken.append(self._highest.pop())
-        except IndexError:
-            pooled = np.vstack([np.empty((0, self._scanner.frequency.size), np.float32), *taken])
-        spare = len(pooled) - self._ranks[0]
-        return np.partition(pooled, spare, axis=0)[spare:].copy() if spare > 0 else pooled
-
-    def global_levels(self) -> Floats:
-        ordered = np.sort(self.maxima)
-        return np.array([ordered[-rank] if rank else np.nan for rank in self._ranks])
-
-    def local_levels(self) -> Floats:
-        if isinstance(self._scanner, ChiSquareScanner):
-            from scipy.special import chdtri
-
-            ranks = self._scanner.ranks
-            return chdtri(np.arange(ranks.max() + 1), np.array(LEVELS)[:, None])[:, ranks]
-        ordered = np.sort(self._prune(), axis=0)
-        missing = np.full(self._scanner.frequency.size, np.nan)
-        return np.array([ordered[-rank] if rank else missing for rank in self._ranks], float)
 
 
 def _fold(

@@ -14,10 +14,11 @@ from ..models.parameters import Spec, checked, is_quantity
 from ..series import as_duration, as_sampling
 from ..simulation.ensemble import positive_integer
 from ..simulation.layout import lay_out, match_units
+from .calibration import rank_of
 from .covariance import Covariance, Detrender, indicators, noise_variance
 from .curves import baseline, units
+from .frequencies import require_searchable, search_grid
 from .null_curves import NullCurves
-from .period_search import rank_of, require_searchable, search_grid
 from .scanners import ChiSquareScanner
 
 

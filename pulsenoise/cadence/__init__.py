@@ -1,9 +1,9 @@
 """Timestamps to simulate on: idealised patterns, and the visits of the Rubin Observatory."""
 
-from pulsenoise.cadence.ground import seasonal
-from pulsenoise.cadence.opsim import catalog_from_opsim, from_opsim
-from pulsenoise.cadence.orbit import space
-from pulsenoise.cadence.steady import jittered, poisson, regular
+from .ground import seasonal
+from .opsim import catalog_from_opsim, from_opsim
+from .orbit import space
+from .steady import jittered, poisson, regular
 
 __all__ = [
     "catalog_from_opsim",

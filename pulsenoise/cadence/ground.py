@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.arguments import (
+from ..engines.seeding import RandomState, Seed
+from .arguments import (
     as_count,
     as_days,
     as_fraction,
@@ -17,8 +18,7 @@ from pulsenoise.cadence.arguments import (
     check_resolution,
     check_size,
 )
-from pulsenoise.cadence.instrument import Bands, Errors, Instrument
-from pulsenoise.engines.seeding import RandomState, Seed
+from .instrument import Bands, Errors, Instrument
 
 if TYPE_CHECKING:
     import xarray as xr

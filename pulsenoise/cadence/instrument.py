@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.arguments import as_days, as_number
-from pulsenoise.engines.seeding import Seed
-from pulsenoise.series import as_sampling, build_dataset
+from ..engines.seeding import Seed
+from ..series import as_sampling, build_dataset
+from .arguments import as_days, as_number
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.database import Visits, read_visits, sample_pointings
-from pulsenoise.cadence.photometry import (
+from ..series import as_sampling, build_dataset
+from ..series.warning import warn
+from .database import Visits, read_visits, sample_pointings
+from .photometry import (
     Magnitudes,
     as_magnitudes,
     magnitude_error,
     source_magnitudes,
 )
-from pulsenoise.cadence.sky import as_degrees, check_sample, match, separations, unit_vectors
-from pulsenoise.series import as_sampling, build_dataset
-from pulsenoise.series.warning import warn
+from .sky import as_degrees, check_sample, match, separations, unit_vectors
 
 if TYPE_CHECKING:
     import xarray as xr

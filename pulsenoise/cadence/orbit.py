@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pulsenoise.cadence.arguments import (
+from ..engines.seeding import RandomState, Seed
+from .arguments import (
     as_count,
     as_days,
     as_fraction,
@@ -16,9 +17,8 @@ from pulsenoise.cadence.arguments import (
     check_resolution,
     check_size,
 )
-from pulsenoise.cadence.instrument import Bands, Errors, Instrument
-from pulsenoise.cadence.steady import points_before
-from pulsenoise.engines.seeding import RandomState, Seed
+from .instrument import Bands, Errors, Instrument
+from .steady import points_before
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pulsenoise.cadence.arguments import MAX_EPOCHS, check_size
+from .arguments import MAX_EPOCHS, check_size
 
 _PAIRS_PER_PASS = 2_000_000
 _PROBES = 1000

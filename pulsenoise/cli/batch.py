@@ -21,10 +21,7 @@ from ..io.destination import FORMATS
 from ..io.flat import MAX_ROWS
 from ..io.source import local_path
 from ..models import Model
-from ..series import as_sampling
-from ..simulation.ensemble import Job, positive_integer, require_room, simulate
-from ..simulation.layout import lay_out, match_units
-from ..simulation.measurement import choose_instrument
+from ..simulation.ensemble import Job, plan_job, positive_integer, require_room, simulate
 from .batch_drafts import DRAFTS, Chunk, Draft
 from .batch_journal import Journal, checksum
 
@@ -94,7 +91,8 @@ def write_in_chunks(
 
     def plan(rng: int | None) -> tuple[Job, xr.Dataset, dict[str, Any]]:
         first = simulate(model, times, n_realizations=1, rng=rng, **simulate_options)
-        job = _job(model, times, Seed.from_rng(first.attrs["seed"]), **simulate_options)
+        drawn = Seed.from_rng(first.attrs["seed"])
+        job, _ = plan_job(model, times, drawn, ensemble=True, **simulate_options)
         record = {"model": repr(model), "seed": job.seed.label, "number of realizations": size}
         record |= {"chunk size": _chunk_size(job, size, chunks), "release": __version__}
         return job, first, record | {"times or options": _digest(first, job)}
@@ -148,22 +146,6 @@ def _draft_type(path: PathLike | None, subject: str) -> type[Draft]:
             "in .zarr or .parquet."
         )
     return DRAFTS[kind]
-
-
-def _job(
-    model: Model,
-    times: Any,
-    seed: Seed,
-    *,
-    error: Any = None,
-    counts: bool = False,
-    background: Any = None,
-    **observing: Any,
-) -> Job:
-    sampling = as_sampling(times, error=0.0 if callable(error) or counts else error, **observing)
-    plain, sampling = match_units(model, sampling)
-    instrument = choose_instrument(sampling, error, counts, background)
-    return Job(lay_out(plain, sampling), instrument, seed, ensemble=True)
 
 
 def _chunk_size(job: Job, size: int, chunks: int | None) -> int:

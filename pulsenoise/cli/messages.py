@@ -33,9 +33,9 @@ _OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} 
 }
 _PHRASES = {
     r"overwrite=True, or --overwrite on the command line": "--overwrite",
-    r"pulsenoise\.series\.select\(.*?\), or (--\w+) on the command line": r"\1",
+    r"pulsenoise\.select\(.*?\), or (--\w+) on the command line": r"\1",
     rf"\b({'|'.join(ROLES)})= (?=in pulsenoise\.read)": r"--\1-column ",
-    r" (in|to) pulsenoise\.read( or pulsenoise\.series\.as_dataset)?": "",
+    r" (in|to) pulsenoise\.read( or pulsenoise\.as_dataset)?": "",
     r"\bdayfirst=False": "--month-first",
     r"\bdayfirst=(True)?": "--day-first",
     r"^free:": "--free:",

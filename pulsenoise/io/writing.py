@@ -44,7 +44,7 @@ def write(ds: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = Fal
     if not isinstance(ds, xr.Dataset):
         raise TypeError(
             f"ds must be an xarray Dataset, not {type(ds).__name__}; convert a light curve with "
-            "pulsenoise.series.as_dataset"
+            "pulsenoise.as_dataset"
         )
     if not ds.variables:
         raise ValueError("ds has no variables, so there is nothing to write")

@@ -67,7 +67,7 @@ def as_light_curves(
     if "signal" not in ds:
         raise ValueError(
             f"{name} has times but no signal; name its column with signal= in pulsenoise.read "
-            "or pulsenoise.series.as_dataset"
+            "or pulsenoise.as_dataset"
         )
     if ds.sizes["time"] < min_points:
         dropped = f" ({ds.attrs['n_dropped']} left out)" if ds.attrs.get("n_dropped") else ""
@@ -101,6 +101,6 @@ def _warn_if_mixed(ds: xr.Dataset, label: str, name: str) -> None:
     if values.size and np.any(values != values[0]):
         warn(
             f"{name} holds {len(pd.unique(values))} {label}s, which are analysed as one series: "
-            f"{list_labels(values)}. Choose one with pulsenoise.series.select(data, "
+            f"{list_labels(values)}. Choose one with pulsenoise.select(data, "
             f"{label}={str(values[0])!r}), or --{label} on the command line."
         )

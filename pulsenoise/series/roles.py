@@ -88,7 +88,7 @@ def _ask(table: Table, name: str, role: str, candidates: list[str]) -> ValueErro
     none = ", or pass signal='none' to take the times alone" if role == "signal" else ""
     return ValueError(
         f"cannot tell which column of {name} is the {role}{among}; name it with {role}= in "
-        f"pulsenoise.read or pulsenoise.series.as_dataset{none}. {_listing(table)}"
+        f"pulsenoise.read or pulsenoise.as_dataset{none}. {_listing(table)}"
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..engines.seeding import RandomState, Seed
 from ..engines.threads import map_blocks, serial
 from ..models import Model
-from ..series import as_sampling, build_dataset
+from ..series import Sampling, as_sampling, build_dataset
 from .layout import Layout, lay_out, match_units
 from .measurement import FixedErrors, Instrument, choose_instrument
 from .sampler import Sampler, identities
@@ -78,30 +78,50 @@ def simulate(
     >>> simulate(model, [0.0, 0.1, 7.5, 300.0], n_realizations=50, rng=1).signal.shape
     (50, 4)
     """
-    own_errors = callable(error) or counts is True
-    sampling = as_sampling(
-        times,
-        error=0.0 if own_errors else error,
-        exposure=exposure,
-        band=band,
-        time_unit=time_unit,
-    )
-    plain, sampling = match_units(model, sampling)
     ensemble = n_realizations is not None
     size = positive_integer("n_realizations", n_realizations) if ensemble else 1
     if chunks is not None and not ensemble:
         raise ValueError("chunks counts realizations; give n_realizations with it.")
     at_once = size if chunks is None else min(size, positive_integer("chunks", chunks))
-    instrument = choose_instrument(sampling, error, counts, background)
-    require_room(at_once, sampling.timeline.offsets.size, len(instrument.names))
+    job, sampling = plan_job(
+        model,
+        times,
+        Seed.from_rng(rng),
+        ensemble,
+        error=error,
+        counts=counts,
+        background=background,
+        exposure=exposure,
+        band=band,
+        time_unit=time_unit,
+    )
+    require_room(at_once, job.layout.schedule.size, len(job.instrument.names))
 
-    job = Job(lay_out(plain, sampling), instrument, Seed.from_rng(rng), ensemble)
     variables = job.run(0, size) if chunks is None else _lazy(job, size, at_once)
     if not ensemble:
         variables = {name: values[0] for name, values in variables.items()}
-    if isinstance(instrument, FixedErrors):
-        variables["error"] = instrument.error[0]
+    if isinstance(job.instrument, FixedErrors):
+        variables["error"] = job.instrument.error[0]
     return build_dataset(sampling, variables, attrs={"model": repr(model), "seed": job.seed.label})
+
+
+def plan_job(
+    model: Model,
+    times: Any,
+    seed: Seed,
+    ensemble: bool,
+    *,
+    error: Any = None,
+    counts: bool = False,
+    background: Any = None,
+    **observing: Any,
+) -> tuple[Job, Sampling]:
+    """Check the arguments of `simulate`, and return the work with the labels of its result."""
+    own_errors = callable(error) or counts is True
+    sampling = as_sampling(times, error=0.0 if own_errors else error, **observing)
+    plain, sampling = match_units(model, sampling)
+    instrument = choose_instrument(sampling, error, counts, background)
+    return Job(lay_out(plain, sampling), instrument, seed, ensemble), sampling
 
 
 def positive_integer(name: str, value: Any) -> int:

@@ -1,0 +1,57 @@
+"""The heights that the peaks of simulated noise reach, anywhere and at each frequency."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..engines.schedule import Floats
+from .scanners import ChiSquareScanner, Scanner
+
+LEVELS = (0.05, 0.01, 0.001)
+
+
+def rank_of(level: float, count: int) -> int:
+    """Beating the simulation of this rank gives a probability of at most ``level``."""
+    return int(level * (count + 1) + 1e-9)
+
+
+class Calibration:
+    """What is kept of the simulations: their maxima, and if needed each frequency's highest few."""
+
+    def __init__(self, scanner: Scanner, count: int) -> None:
+        self._scanner, self.maxima = scanner, np.empty(count)
+        self._ranks = [rank_of(level, count) for level in LEVELS]
+        self._highest: list[Floats] = []
+
+    def add(self, block: slice, white: Floats) -> None:
+        power = self._scanner(white)
+        self.maxima[block] = power.max(axis=1)
+        if not isinstance(self._scanner, ChiSquareScanner) and self._ranks[0]:
+            self._highest.append(power.astype(np.float32))
+            if sum(map(len, self._highest)) > 3 * self._ranks[0]:
+                self._highest.append(self._prune())
+
+    def _prune(self) -> Floats:
+        # pop and append are atomic, so threads may prune side by side.
+        taken = []
+        try:
+            while True:
+                taken.append(self._highest.pop())
+        except IndexError:
+            pooled = np.vstack([np.empty((0, self._scanner.frequency.size), np.float32), *taken])
+        spare = len(pooled) - self._ranks[0]
+        return np.partition(pooled, spare, axis=0)[spare:].copy() if spare > 0 else pooled
+
+    def global_levels(self) -> Floats:
+        ordered = np.sort(self.maxima)
+        return np.array([ordered[-rank] if rank else np.nan for rank in self._ranks])
+
+    def local_levels(self) -> Floats:
+        if isinstance(self._scanner, ChiSquareScanner):
+            from scipy.special import chdtri
+
+            ranks = self._scanner.ranks
+            return chdtri(np.arange(ranks.max() + 1), np.array(LEVELS)[:, None])[:, ranks]
+        ordered = np.sort(self._prune(), axis=0)
+        missing = np.full(self._scanner.frequency.size, np.nan)
+        return np.array([ordered[-rank] if rank else missing for rank in self._ranks], float)

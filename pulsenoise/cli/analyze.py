@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import shlex
-import sys
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 import xarray as xr
 
 from .._version import __version__
-from ..models import BendingPowerLaw, Model
 from ..series import as_dataset, as_sampling
 from .defaults import SIMULATIONS, PeriodRange, Reach, null_models, too_slow_to_refit
-from .findings import data_notes, describe_null, describe_search, search_notes
+from .findings import data_notes, describe_null, describe_search, null_notes, search_notes
 from .inputs import FLAG_CUTS, ReadingCommand, load, name_of, reader_options
-from .messages import in_options, inform, warn, warnings_so_far
+from .messages import inform, warnings_so_far
+from .nulls import fit_nulls, most_cautious
 from .options import (
     Amount,
     exposure_option,
@@ -27,12 +25,6 @@ from .options import (
     seed_option,
 )
 from .outputs import check_side_output, print_json
-
-if TYPE_CHECKING:
-    from ..analysis import SpectrumFit
-
-_SAME_FIT = 0.5
-"""Fits whose log-likelihoods differ by less lie inside each other's 68% intervals."""
 
 
 @click.command(cls=ReadingCommand, short_help="Fit a light curve's noise, and search for a period.")
@@ -96,7 +88,6 @@ def analyze(
 
     The exit status is 0 whatever the verdict. FILE may be - for standard input.
     """
-    from ..analysis import PeriodSearch
     from ..io import atomic_path, describe_columns
     from ..report.verdicts import analysis_verdict
 
@@ -112,29 +103,16 @@ def analyze(
     settings = _fit_settings(data, free, fit_noise)
     seed = fresh_seed() if seed is None else seed
 
-    fit, rivals = _choose_null(null_models(reach) if own is None else [own], data, settings)
-    notes = list(map(in_options, fit.notes_))
-    if own is None and too_slow_to_refit(fit.model_, reach):
-        settings["free"] = ()
-        notes.append(
-            "To save time the search holds the spectrum as fitted, which errs towards too high a "
-            "false-alarm probability; a null given with --model is refitted."
-        )
+    nulls = fit_nulls(null_models(reach) if own is None else [own], data, settings)
     if min_period is None:
-        periods = periods.narrowed(reach, fit.model_, harmonics)
-    _progress(f"Searching periods from {periods.shortest:.4g} to {periods.longest:.4g}")
-    search = PeriodSearch(
-        fit.model_,
-        min_period=periods.shortest,
-        max_period=periods.longest,
-        n_simulations=simulations,
-        n_terms=harmonics,
-        rng=seed,
-        **settings,
-    ).fit(data)
-    if abs(search.null_fit_.log_likelihood_ - fit.log_likelihood_) > _SAME_FIT:
-        warn(f"The likelihood has several maxima, and the search used another: {search.null_!r}.")
+        periods = periods.narrowed(reach, nulls[0].fit.model_, harmonics)
+    searching = {"min_period": periods.shortest, "max_period": periods.longest, "rng": seed}
+    searching |= {"n_simulations": simulations, "n_terms": harmonics}
+    for null in nulls:
+        null.held = own is None and too_slow_to_refit(null.fit.model_, reach)
+    null, search = most_cautious(nulls, data, settings, searching)
 
+    notes = list(null_notes(null))
     notes += data_notes(data, reach, any(reader[cut] for cut in FLAG_CUTS))
     notes += search_notes(search, data, reach)
     summary = {
@@ -146,7 +124,7 @@ def analyze(
         "n_points": reach.n_points,
         "baseline": reach.baseline,
         "time_unit": reach.unit,
-        "null": describe_null(fit, rivals, search),
+        "null": describe_null(null, nulls, search),
         "search": describe_search(search, periods, reach),
         "notes": notes,
         "warnings": warnings_so_far(),
@@ -194,46 +172,6 @@ def _fit_settings(data: xr.Dataset, free: tuple[str, ...], noise: str | None) ->
         "error_scale": noise in ("scale", "both"),
         "jitter": noise in ("jitter", "both"),
     }
-
-
-def _choose_null(
-    models: list[Model], data: xr.Dataset, settings: dict[str, Any]
-) -> tuple[SpectrumFit, list[SpectrumFit]]:
-    """The fit with the lowest BIC, with its intervals; and the others, best first."""
-    if len(models) == 1:
-        return _fit(models[0], data, settings, intervals=True), []
-    fits, failures = [], []
-    for model in models:
-        # Only a bending law's intervals cost more than fitting it a second time if it wins.
-        intervals = not isinstance(model, BendingPowerLaw)
-        try:
-            fits.append(_fit(model, data, settings, intervals))
-        except ValueError as error:
-            failures.append((type(model).__name__, error))
-    if not fits:
-        raise failures[0][1]
-    for name, failure in failures:
-        warn(f"{name} is left out of the comparison: {in_options(str(failure))}")
-    best, *rivals = sorted(fits, key=lambda fit: fit.bic_)
-    return best if best.intervals else _fit(best.model_, data, settings, intervals=True), rivals
-
-
-def _fit(model: Model, data: xr.Dataset, settings: dict[str, Any], intervals: bool) -> SpectrumFit:
-    from ..analysis import SpectrumFit
-
-    _progress(f"Fitting {type(model).__name__}{', with intervals' * intervals}")
-    with warnings.catch_warnings(record=True) as caught:
-        fit = SpectrumFit(model, intervals=intervals, **settings).fit(data)
-    # The chosen fit's notes go into the verdict, and its rivals' would only confuse.
-    for warning in caught:
-        if str(warning.message) != " ".join(fit.notes_):
-            warn(in_options(str(warning.message)))
-    return fit
-
-
-def _progress(message: str) -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
-        inform(f"{message} ...")
 
 
 def _command_line(seed: int) -> str:

@@ -10,15 +10,19 @@ import xarray as xr
 
 from ..models import Model
 from .defaults import PeriodRange, Reach
+from .messages import in_options
+from .nulls import Null
 
 if TYPE_CHECKING:
     from ..analysis import PeriodSearch, SpectrumFit
 
 LEVEL = 0.01
 _FEW_CYCLES = 3
+_LARGE_ERROR_SCALE = 1.5
 
 
-def describe_null(fit: SpectrumFit, rivals: list[SpectrumFit], search: PeriodSearch) -> dict:
+def describe_null(chosen: Null, nulls: list[Null], search: PeriodSearch) -> dict[str, Any]:
+    fit = chosen.fit
     parameters: dict[str, dict[str, Any]] = {}
     for name, value in fit.parameters_.items():
         low, high = map(_number, fit.intervals_[name])
@@ -35,10 +39,18 @@ def describe_null(fit: SpectrumFit, rivals: list[SpectrumFit], search: PeriodSea
         "bic": fit.bic_,
         "goodness_of_fit": search.goodness_of_fit_,
         "worst_check": search.worst_check_,
-        "rivals": [
-            {"name": _name(one.model_), "model": repr(one.model_), "delta_bic": one.bic_ - fit.bic_}
-            for one in rivals
-        ],
+        "rivals": [_describe_rival(one, fit) for one in nulls if one is not chosen],
+    }
+
+
+def _describe_rival(rival: Null, chosen: SpectrumFit) -> dict[str, Any]:
+    fit, search = rival.fit, rival.search
+    return {
+        "name": _name(fit.model_),
+        "model": repr(fit.model_),
+        "delta_bic": fit.bic_ - chosen.bic_,
+        "period": search and search.period_,
+        "false_alarm_probability": search and search.false_alarm_probability_,
     }
 
 
@@ -61,6 +73,20 @@ def describe_search(search: PeriodSearch, periods: PeriodRange, reach: Reach) ->
         "global_levels": dict(zip(map(str, levels["level"].values), levels.values, strict=True)),
         "candidates": search.candidates_.drop(columns="statistic").to_dict("records"),
     }
+
+
+def null_notes(null: Null) -> Iterator[str]:
+    yield from map(in_options, null.fit.notes_)
+    if null.fit.error_scale_ > _LARGE_ERROR_SCALE:
+        yield (
+            f"The errors were multiplied by {null.fit.error_scale_:.2g}. That can also soak up "
+            "real variability, and steepen the spectrum; --fit-noise none takes them as given."
+        )
+    if null.held:
+        yield (
+            "To save time the search holds the spectrum as fitted, which errs towards too high a "
+            "false-alarm probability; a null given with --model is refitted."
+        )
 
 
 def data_notes(data: xr.Dataset, reach: Reach, flags_cut: bool) -> Iterator[str]:

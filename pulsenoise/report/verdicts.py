@@ -105,6 +105,13 @@ def finding_rows(summary: Summary) -> Rows:
         peaks = [f"{period(c['period'], summary)} (Δχ² {c['delta_chi2']:.1f})" for c in chosen]
         return ", ".join(peaks) or f"none among the next {len(others)} peaks"
 
+    rivals = "; ".join(
+        f"{one['name']} gives {one['false_alarm_probability']:.2g} at "
+        + period(one["period"], summary)
+        for one in null["rivals"]
+        if one["period"] is not None
+    )
+    rivals += ". The data cannot tell the nulls apart, so the highest counts." * bool(rivals)
     others = search["candidates"][1:]
     harmonics = [one for one in others if one["relation"].startswith("harmonic")]
     width = f"peak width {search['peak_width']:.2g}"
@@ -114,6 +121,7 @@ def finding_rows(summary: Summary) -> Rows:
             f"{period(search['period'], summary)} (Δχ² {search['delta_chi2']:.1f}, {width})",
         ),
         ("False alarm", alarm),
+        *([("Other nulls", rivals)] if rivals else []),
         ("Null's fit", goodness),
         ("Searched", searched),
         ("Near ties", listed([one for one in others if one["near_tie"]])),

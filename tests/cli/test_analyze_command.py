@@ -1,6 +1,7 @@
 import html
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 
 import pulsenoise as pn
 from pulsenoise import analysis
-from pulsenoise.cli import defaults
+from pulsenoise.cli import defaults, nulls
 from pulsenoise.cli.defaults import PeriodRange, Reach, null_models
 
 NOISE = pn.DampedRandomWalk(tau=8, sigma=0.3)
@@ -61,6 +62,31 @@ def test_the_null_is_chosen_by_bic(shell, monkeypatch):
     assert "holds the spectrum as fitted" in " ".join(result["notes"])
     # The losing walk has an unconstrained tau, which is not the reader's concern.
     assert "tau" not in " ".join(result["warnings"] + result["notes"])
+
+
+@pytest.mark.parametrize(
+    ("bics", "chances", "chosen", "searched"),
+    [
+        ([0, 1, 2], [0.3, 0.9, 0.9], 0, 1),
+        ([0, 1, 2], [0.007, 0.08, 0.9], 1, 2),
+        ([0, 1, 2], [0.007, 0.001, 0.02], 2, 3),
+        ([0, 1, 2], [0.001, 0.001, 0.001], 0, 3),
+        ([0, 5, 7], [0.001, 0.002, 0.9], 1, 2),
+    ],
+)
+def test_a_peak_must_stand_above_every_null_that_fits(monkeypatch, bics, chances, chosen, searched):
+    fits = [SimpleNamespace(bic_=bic, intervals=True, log_likelihood_=0) for bic in bics]
+    candidates, seen = list(map(nulls.Null, fits)), []
+
+    def search(null, *settings):
+        seen.append(null)
+        chance = chances[candidates.index(null)]
+        return SimpleNamespace(false_alarm_probability_=chance, null_fit_=null.fit)
+
+    monkeypatch.setattr(nulls, "_search", search)
+    null, result = nulls.most_cautious(candidates, None, {}, {})
+    assert (null, result.false_alarm_probability_) == (candidates[chosen], chances[chosen])
+    assert seen == candidates[:searched]
 
 
 def test_the_page_holds_a_command_that_makes_it_again(shell):

@@ -60,10 +60,11 @@ def test_analyze_needs_no_options(shell, path, name):
         assert search["period"] == pytest.approx(known[name], abs=search["peak_width"] / 2)
 
 
-@pytest.mark.slow
 def test_pg_1302_has_no_long_period(shell, path):
+    """A power law has the lowest BIC by a hair, and under it alone the peak is significant."""
     verdict = shell.ok(f"analyze {path('crts_pg1302.csv')} --min-period 100 --seed 1").stdout
     assert verdict.startswith("NO SIGNIFICANT PERIOD")
+    assert "PowerLaw gives 0.0" in verdict
 
 
 @pytest.mark.slow
@@ -79,5 +80,10 @@ def test_harmonics_settle_the_rr_lyrae_alias(shell, path):
 @pytest.mark.slow
 def test_ngc_4051_has_its_published_slope_with_its_exposure(shell, path):
     model = "--model 'BendingPowerLaw(1.1, 2.2, 2e-4, 1e-6, 0.05)'"
-    null = shell.json(f"analyze {path('NGC4051.dat')} {model} --exposure 100 --seed 1")["null"]
+    line = f"analyze {path('NGC4051.dat')} {model} --exposure 100 --seed 1"
+    null = shell.json(f"{line} --fit-noise none")["null"]
     assert 2.0 < null["parameters"]["alpha_high"]["value"] < 2.7
+    # The errors follow the flux, so a free scale on them soaks up the rms–flux relation.
+    scaled = shell.json(line)
+    assert scaled["null"]["goodness_of_fit"] < 0.01
+    assert "--fit-noise none" in " ".join(scaled["notes"])

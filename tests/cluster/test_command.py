@@ -1,11 +1,12 @@
 """The real command, killed and run again, and the memory that big runs take."""
 
-import resource
+import re
 import shutil
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -66,7 +67,7 @@ def test_a_lost_scheduler_is_an_error_and_not_a_wait(start_cluster, tmp_path, mo
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has another unit elsewhere")
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
 @pytest.mark.parametrize("way", ["command", "command on a cluster", "lazy Dataset on a cluster"])
 def test_four_gigabytes_with_every_process_under_one(way, tmp_path, request):
     model, path, size = pn.PowerLaw(1.5, 1e-4, 10), tmp_path / "big.zarr", 500_000
@@ -74,7 +75,11 @@ def test_four_gigabytes_with_every_process_under_one(way, tmp_path, request):
     client = request.getfixturevalue("client") if "cluster" in way else None
 
     def peak():
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        # Unlike ru_maxrss, this does not start from the parent's peak, and it can be reset.
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+    Path("/proc/self/clear_refs").write_text("5")
+    before = peak()
 
     try:
         if way.startswith("command"):
@@ -91,7 +96,9 @@ def test_four_gigabytes_with_every_process_under_one(way, tmp_path, request):
             pn.write(pn.simulate(model, times, n_realizations=size, chunks=4000, rng=1), path)
         if client:
             peaks |= {f"worker {i}": kib for i, kib in enumerate(client.run(peak).values())}
-            peaks["scheduler and tests"] = peak()
+            # The scheduler shares this process with whatever earlier tests left in it.
+            peaks["growth of the scheduler"] = peak() - before
+            assert peaks["growth of the scheduler"] * 1024 < 5e8
         print(way, {name: f"{kib * 1024 / 1e6:.0f} MB" for name, kib in peaks.items()})
         assert max(peaks.values()) * 1024 < 1e9
         with pn.read(path) as found:

@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
-.PHONY: demo test test-slow docs bench clean
+.PHONY: demo test test-slow docs bench calibration clean
 
 demo: $(VENV)/.has-core
 	mkdir -p demo
@@ -27,6 +27,9 @@ docs: $(VENV)/.has-docs
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m tests.benchmarks.run $(ONLY)
+
+calibration: $(VENV)/.has-bench
+	$(BIN)/python -m tests.benchmarks.calibration
 
 clean:
 	rm -rf $(VENV) demo docs/_build

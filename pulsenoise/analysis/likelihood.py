@@ -43,7 +43,7 @@ def log_likelihood(
     if error_scale != 1 and curves.sampling.error is None and curves.curve_error is None:
         raise ValueError(f"error_scale={error_scale} has no errors to scale; use jitter= instead.")
     evaluate = _Likelihood(layout, error_scale, jitter)
-    if curves.signal.ndim == 1 and not curves.signal.chunks:
+    if curves.signal.ndim == 1 and isinstance(curves.signal.data, np.ndarray):
         return float(evaluate(curves.signal.values[None], curves.sampling.error)[0, 0])
     return map_curves(evaluate, curves, "value", 1).isel(value=0).rename("log_likelihood")
 

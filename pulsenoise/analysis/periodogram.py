@@ -71,7 +71,8 @@ def lomb_scargle(
     require_affordable(at_once * grid.size, 0, _FEWER)
     require_affordable(at_once * grid.size, Sums(times, grid).operations(at_once), _FEWER)
     power = map_curves(_Power(times, grid, normalization), curves, "frequency", grid.size)
-    power = power.assign_coords(frequency=frequency_axis(grid, sampling)).rename("power")
+    power = power.assign_coords(frequency=frequency_axis(grid, sampling))
+    power.name = "power"
     power.attrs = {"normalization": normalization} | _power_units(sampling, normalization)
     power.attrs |= {key: value for key, value in curves.attrs.items() if "dropped" in key}
     return power

@@ -24,6 +24,7 @@ from .kalman import (
     sum_index,
     transpose,
 )
+from .kalman_real import factorize_real
 from .lanes import (
     WIDTH,
     Lanes,
@@ -92,7 +93,10 @@ class Factor:
         self.cost = edges * (states + n_slots + 4.0)
         """Roughly the operations in one pass over one curve."""
         self._missing = np.isinf(noise)
-        factorize(self._program, terms.table, terms.integrated, schedule.step, noise)
+        if terms.n_complex or terms.integrated or n_slots:
+            factorize(self._program, terms.table, terms.integrated, schedule.step, noise)
+        else:
+            factorize_real(self._program, terms.table, schedule.step, noise)
         completes = ~schedule.opens
         self.deviation = np.empty(self.size)
         """The diagonal of L. Zero marks an observation that earlier ones determine."""

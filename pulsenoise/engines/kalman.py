@@ -25,7 +25,7 @@ from .schedule import Floats, Integers
 
 # An innovation this far below the terms that were added up to give it is rounding error: the
 # observation repeats earlier ones.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 class Program(NamedTuple):
@@ -279,7 +279,7 @@ def _condition(p: Program, edge: int, noise: float, magnitude: float, covariance
         d, per_length = y + 1 + p.slot[edge], 1.0 / p.length[edge]
         magnitude += covariance[y, y] + covariance[d, d] * per_length**2
     variance = p.gain[edge, y] + p.gain[edge, d] * per_length
-    if variance <= _ROUNDING * magnitude:
+    if variance <= ROUNDING * magnitude:
         variance = 0.0
         for column in range(0, size, WIDTH):
             store(p.gain, (edge, column), broadcast(0.0))

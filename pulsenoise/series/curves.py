@@ -78,8 +78,9 @@ def as_light_curves(
     for label in ("object",) if bands_ok else ("band", "object"):
         _warn_if_mixed(ds, label, name)
 
-    signal = ds["signal"].transpose(..., "time")
-    error = ds.get("error", None)
+    signal, error = ds["signal"], ds.variables.get("error")
+    if signal.dims[-1] != "time":
+        signal = signal.transpose(..., "time")
     if error is not None and not set(error.dims) <= set(signal.dims):
         raise ValueError(
             f"the error of {name} has dimensions {error.dims}, but its signal only {signal.dims}"
@@ -89,7 +90,7 @@ def as_light_curves(
     sampling = as_sampling(ds.drop_vars("error") if lazy else ds, name=name)
     curve_error = None
     if error is not None and (sampling.error is None or sampling.error.ndim == 2):
-        spread = error.variable.set_dims(signal.sizes).transpose(*signal.dims)
+        spread = error.set_dims(signal.sizes).transpose(*signal.dims)
         curve_error = xr.DataArray(spread, signal.coords, name="error")
     return LightCurves(sampling, signal, curve_error, dict(ds.attrs))
 

@@ -130,14 +130,16 @@ def _container(times: Any, overridden: dict[str, Any], unit: Any, name: str) -> 
 
 def _own_error(ds: xr.Dataset) -> xr.Variable:
     """A Dataset's errors as one row, or as one row for each curve where they differ."""
-    error = ds.variables["error"].compute()
-    if error.ndim > 1 and "signal" in ds:
+    error = ds.variables["error"]
+    if error.ndim == 1:
+        return error
+    error = error.compute()
+    if "signal" in ds:
         error = error.set_dims(ds.variables["signal"].sizes | error.sizes)
     values = error.transpose(..., "time").values
-    if values.ndim > 1:
-        values = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-        if len(values) and np.all(values == values[0]):
-            values = values[0]
+    values = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    if len(values) and np.all(values == values[0]):
+        values = values[0]
     return xr.Variable(("curve", "time")[-values.ndim :], values, error.attrs)
 
 

@@ -129,16 +129,19 @@ def count_dropped(attrs: dict[str, Any], reason: str, count: int) -> None:
         attrs[label] = int(attrs.get(label, 0)) + count
 
 
+def _in_memory(variable: xr.Variable | None) -> NDArray[Any] | None:
+    """The values with time last, unless they are absent or lazy."""
+    if variable is None or not isinstance(variable.data, np.ndarray):
+        return None
+    return np.moveaxis(variable.data, variable.dims.index("time"), -1)
+
+
 def screen(ds: xr.Dataset, name: str) -> xr.Dataset:
     """Leave the unusable times out of a Dataset, without computing a lazy signal."""
-    if "error" in ds and ds["error"].dims == ("time",):
-        ds = ds.assign(error=ds["error"].compute())
-    signal, error = (
-        ds.variables[k].transpose(..., "time").values
-        if k in ds and ds.variables[k].chunks is None
-        else None
-        for k in ("signal", "error")
-    )
+    own = ds.variables.get("error")
+    if own is not None and own.dims == ("time",) and not isinstance(own.data, np.ndarray):
+        ds = ds.assign(error=own.compute())
+    signal, error = (_in_memory(ds.variables.get(role)) for role in ("signal", "error"))
     if error is not None and means_no_errors(error):
         ds, error = ds.drop_vars("error"), None
     reasons = find_unusable(signal, error)

@@ -120,6 +120,16 @@ def test_steep_spectra_keep_innovations_far_below_rounding(alpha, exposed):
     np.testing.assert_allclose(factor.deviation, wanted, rtol=1e-5)
 
 
+@pytest.mark.parametrize("alpha", [2, 1.9])
+def test_real_terms_keep_innovations_far_below_rounding(alpha):
+    times = np.concatenate([np.arange(5) * 1e-12, [1.0], 3 + np.arange(4) * 1e-11])
+    mixture = pn.PowerLaw(alpha, 1e-9, 1e9).mixture()
+    factor = Factor(mixture._terms, make_schedule(times), np.zeros(times.size))
+    wanted = _innovations(mixture, times, None)
+    assert wanted.min() ** 2 < 1e-16
+    np.testing.assert_allclose(factor.deviation, wanted, rtol=1e-9)
+
+
 def test_slope_4_is_right_on_a_real_cadence():
     times = np.loadtxt(shared("mcg-6-30-15_rxte_xmm.txt"))[:, 0]
     model = pn.PowerLaw(4, 1e-4, 1e4)

@@ -1,11 +1,9 @@
 """How far each method's answer lies from the exact one."""
 
-import warnings
-
 import numpy as np
 
 import pulsenoise as pn
-from tests.benchmarks.races import ONE_OVER_F, RED, RED_16, uneven
+from tests.benchmarks.races import ONE_OVER_F, RED, RED_16, stingray_simulator, uneven
 
 
 def spectra():
@@ -41,10 +39,6 @@ def periodograms():
 
 def short_lags(count=400):
     """The mean square difference over half an hour, which a grid must resolve and interpolate."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        from stingray.simulator import Simulator
-
     first, lag = uneven(500, 999), 1 / 48
     times, wanted = np.concatenate([first, first + lag]), RED.structure_function(lag)
 
@@ -60,9 +54,8 @@ def short_lags(count=400):
     for step in (1.0, 0.1, 0.01):
         # Ten baselines long, so that rescaling each curve to the model's σ does little harm.
         size = round(10_000 / step)
-        simulator = Simulator(dt=step, N=size, mean=10, rms=0.1, random_state=1)
-        spectrum, grid = RED.psd(np.fft.rfftfreq(size, step)[1:]), np.arange(size) * step
-        curves = [np.interp(times, grid, simulator.simulate(spectrum).counts) for _ in range(count)]
+        draw, grid = stingray_simulator(RED, step, size), np.arange(size) * step
+        curves = [np.interp(times, grid, draw()) for _ in range(count)]
         yield quantity, f"stingray, grid step {step:g} d, interpolated", error(np.array(curves))
 
 

@@ -2,17 +2,20 @@
 
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import pulsenoise as pn
 
 RED = pn.PowerLaw(1.5, 1e-3, 10)
 RED_16 = RED.replace(tolerance=2.2e-4)
+WALK = pn.DampedRandomWalk(100)
 ONE_OVER_F = pn.PulseNoise(10, pn.UniformDecay(1e-4, 1))
 BENDING = pn.BendingPowerLaw(1.1, 2.5, 0.01, 1e-4, 10)
 
@@ -66,6 +69,61 @@ def small_calls(kind, *arguments):
     return (
         lambda: [pn.simulate(kind(*arguments), times, rng=i) for i in range(300)],
         lambda: [celerite_sample(coefficients, times) for _ in range(300)],
+    )
+
+
+def small_datasets():
+    """The peer does no simulating at all."""
+    ours, times = small_calls(pn.DampedRandomWalk, 100)[0], uneven(200)
+    return ours, lambda: [xr.Dataset({"x": ("time", times)}, {"time": times}) for _ in range(300)]
+
+
+def stingray_simulator(model, step, size):
+    """Gives one curve on a grid. Its warnings are about error bars, which are not used here."""
+    with warnings.catch_warnings(action="ignore"):
+        from stingray.simulator import Simulator
+
+    simulator = Simulator(dt=step, N=size, mean=10, rms=0.1, random_state=1)
+    spectrum = model.psd(np.fft.rfftfreq(size, step)[1:])
+
+    def draw():
+        with warnings.catch_warnings(action="ignore"):
+            return simulator.simulate(spectrum).counts
+
+    return draw
+
+
+def interpolated(step):
+    """The grid is ten baselines long, as in the measure of accuracy."""
+    times, size = uneven(1000, 999), round(10_000 / step)
+    draw, grid = stingray_simulator(RED, step, size), np.arange(size) * step
+    ours = partial(pn.simulate, RED, times, n_realizations=20)
+    return ours, lambda: [np.interp(times, grid, draw()) for _ in range(20)]
+
+
+def even_grid(peer):
+    size, generator = 2**20, np.random.default_rng()
+    ours = partial(pn.simulate, RED, np.arange(size, dtype=float))
+    if peer == "stingray":
+        return ours, stingray_simulator(RED, 1.0, size)
+    amplitude = RED.psd(np.fft.rfftfreq(size)) ** 0.5
+    return ours, lambda: np.fft.irfft(amplitude * generator.standard_normal(size + 2).view(complex))
+
+
+def likelihoods(model, count, calls):
+    """Both sides factor the covariance anew in every call; celerite2 is handed its terms."""
+    from celerite2 import GaussianProcess
+
+    data = pn.simulate(model, uneven(count), error=0.1, rng=1)
+    times, signal, terms = data.time.values, data.signal.values, model.mixture().coefficients
+
+    def peer():
+        return GaussianProcess(celerite_kernel(*terms), times, yerr=0.1).log_likelihood(signal)
+
+    assert np.isclose(peer(), pn.analysis.log_likelihood(model, data), rtol=1e-9)
+    return (
+        lambda: [pn.analysis.log_likelihood(model.replace(sigma=1.0), data) for _ in range(calls)],
+        lambda: [peer() for _ in range(calls)],
     )
 
 
@@ -142,13 +200,14 @@ def first_call():
 class Race(NamedTuple):
     work: str
     peer: str
-    target: float
+    target: float | None
     prepare: Callable
     calls: int = 1
 
 
 _ENSEMBLE = "10,000 realizations × 1,000 epochs, α = 1.5, 4 decades"
 _BATCH = "2,000 periodograms × 500 points × 5,000 frequencies"
+_EVEN = "one series of 2²⁰ even samples"
 _SCAN = "the paper's list scan, compiled"
 RACES = [
     Race(
@@ -214,5 +273,46 @@ RACES = [
         "a loop over celerite2",
         3,
         partial(catalog, 20_000, RED, "alpha", 0.5, 1.9),
+    ),
+    *(
+        Race(
+            "20 realizations × 1,000 uneven epochs",
+            f"stingray, grid step {step:g} d, interpolated",
+            None,
+            partial(interpolated, step),
+        )
+        for step in (1.0, 0.1, 0.01)
+    ),
+    Race(_EVEN, "stingray", None, partial(even_grid, "stingray")),
+    Race(_EVEN, "a bare inverse FFT in NumPy", None, partial(even_grid, "numpy")),
+    Race(
+        "one damped random walk of 10⁶ samples",
+        "celerite2",
+        None,
+        partial(gaussian, WALK, 10**6, None, WALK),
+    ),
+    Race(
+        "one call, 200 epochs, damped random walk",
+        "`xarray.Dataset(...)` alone",
+        None,
+        small_datasets,
+        300,
+    ),
+    *(
+        Race(
+            f"likelihood, {count:,} points, {name}",
+            "celerite2, same terms",
+            None,
+            partial(likelihoods, model, count, calls),
+            calls,
+        )
+        for name, model in (("damped random walk", WALK), ("power law", RED))
+        for count, calls in ((500, 200), (100_000, 3))
+    ),
+    Race(
+        "one periodogram, 500 points × 5,000 frequencies",
+        "nifty-ls",
+        None,
+        partial(periodograms, None, 500, 5000, "nifty"),
     ),
 ]

@@ -86,7 +86,9 @@ def main(words):
     table("Work", "Against", "Ours", "Peer", "Times faster", "Target")
     for race in filter(lambda race: chosen(f"{race.work} {race.peer}"), RACES):
         ours, peer = (taken / race.calls for taken in medians(*race.prepare()))
-        verdict = f"≥ {race.target:g}" + ("" if peer / ours >= race.target else " (missed)")
+        verdict = ""
+        if race.target is not None:
+            verdict = f"≥ {race.target:g}" + ("" if peer / ours >= race.target else " (missed)")
         ratio = f"{peer / ours:,.0f}" if peer / ours > 100 else f"{peer / ours:.3g}"
         row(race.work, race.peer, duration(ours), duration(peer), ratio, verdict)
     if chosen("scaling"):

@@ -149,7 +149,7 @@ class PeriodSearch(Estimator):
         null_curves.sampler.require_feasible(count)
         whiten: Callable[[Floats], Floats] = null.whiten
         if self.refit and not objective.box.touches(x).all():
-            whiten = Refitter(objective, x, seed.child("information")).whiten
+            whiten = Refitter(objective, x).whiten
 
         scanner: Scanner
         if self.statistic == "delta_chi2":

@@ -1,9 +1,12 @@
 """Refit the null to every simulated curve, at the cost of a few passes of the filter.
 
 The data were whitened with parameters fitted to those very data, which absorbs part of any peak.
-To be comparable, a simulation must be too. One step of Fisher scoring from the true parameters is
-as good as a full fit to first order, and to that order its effect on the whitened curve z is
-Σⱼ δⱼ ∂z/∂θⱼ, with δ = (Fisher information)⁻¹ × score.
+To be comparable, a simulation must be too. One Gauss–Newton step δ from the true parameters is as
+good as a full fit to first order, and changes the whitened curve z by Sδ, with S = ∂z/∂θ.
+
+The curvature is each curve's own, SᵀS + DᵀD, with D the derivative of the logarithms of the
+filter's deviations. Its mean is the Fisher information, but a step with that mean overshoots for
+unusual curves, and those are the ones that set the smallest false-alarm probabilities.
 """
 
 from __future__ import annotations
@@ -11,41 +14,29 @@ from __future__ import annotations
 import numpy as np
 
 from ..engines.schedule import Floats
-from ..engines.seeding import Seed
 from .objective import Objective
 
 _STEP = 1e-5
-_PILOT_VALUES = 2e7
+_RIDGE = 1e-6
 
 
 class Refitter:
-    def __init__(self, objective: Objective, x: Floats, seed: Seed) -> None:
+    def __init__(self, objective: Objective, x: Floats) -> None:
         # A parameter at a bound was not free to follow the data, so it is held here too.
         moving = np.flatnonzero(~objective.box.touches(x))
-        self._base = null = objective.detrender(x)
+        self._base = objective.detrender(x)
         self._shifted = [objective.detrender(x + _STEP * np.eye(x.size)[j]) for j in moving]
-        size = objective.rows.shape[1]
-        count = int(np.clip(_PILOT_VALUES / size, 100, 1000))
-        white = seed.generator().standard_normal((count, size))
-        scores = self._linearise(null.covariance.colour(white) + null.covariance.mean)[2]
-        # The Fisher information is the covariance of the score.
-        spread = np.maximum(scores.std(axis=0), 1e-6)
-        correlation = np.cov((scores / spread).T).reshape(moving.size, moving.size)
-        inverse = np.linalg.pinv(correlation, rcond=1e-6, hermitian=True)
-        self._inverse_information = inverse / np.outer(spread, spread)
-
-    def _linearise(self, curves: Floats) -> tuple[Floats, list[Floats], Floats]:
-        white = self._base.whiten(curves)
-        slopes, scores = [], np.empty((len(curves), len(self._shifted)))
-        for j, shifted in enumerate(self._shifted):
-            slopes.append((shifted.whiten(curves) - white) / _STEP)
-            volume = shifted.covariance.log_determinant - self._base.covariance.log_determinant
-            scores[:, j] = -np.einsum("ri,ri->r", white, slopes[j]) - volume / (2 * _STEP)
-        return white, slopes, scores
+        deviations = np.array([shifted.covariance.deviation for shifted in self._shifted])
+        growth = np.log(deviations / self._base.covariance.deviation) / _STEP
+        self._volume, shared = growth.sum(axis=1), growth @ growth.T
+        # The ridge stills a parameter that does nothing, or only what another does.
+        self._curvature = shared + _RIDGE * np.diag(1 + shared.diagonal())
 
     def whiten(self, curves: Floats) -> Floats:
         """Each curve whitened by its own fit."""
-        white, slopes, scores = self._linearise(curves)
-        for slope, step in zip(slopes, (scores @ self._inverse_information).T, strict=True):
-            white += step[:, None] * slope
-        return self._base.project(white)
+        white = self._base.whiten(curves)
+        slopes = np.array([(shifted.whiten(curves) - white) / _STEP for shifted in self._shifted])
+        score = -np.einsum("jri,ri->rj", slopes, white) - self._volume
+        curvature = np.einsum("jri,kri->rjk", slopes, slopes) + self._curvature
+        step = np.linalg.solve(curvature, score[..., None])[..., 0]
+        return self._base.project(white + np.einsum("rj,jri->ri", step, slopes))

@@ -13,7 +13,6 @@ from pulsenoise.analysis import PeriodSearch, SpectrumFit
 from pulsenoise.analysis.covariance import place
 from pulsenoise.analysis.refitting import Refitter
 from pulsenoise.analysis.scanners import ChiSquareScanner
-from pulsenoise.engines.seeding import Seed
 from tests.cases import bands, seasonal, shared
 
 TIMES = seasonal(200)
@@ -69,11 +68,20 @@ def test_the_quick_refit_gives_the_peak_of_a_full_one():
     x = np.log([40, 1.0])
     null = first.objective.detrender(x)
     scanner, rows = ChiSquareScanner(null, grid, 1), data.signal.values[1:]
-    quick = scanner(Refitter(first.objective, x, Seed(1)).whiten(rows)).max(axis=1)
+    quick = scanner(Refitter(first.objective, x).whiten(rows)).max(axis=1)
     fixed = scanner(null.whiten(rows)).max(axis=1)
     own = [(s.objective.detrender(s.best.x), s.objective.rows) for s in others]
     full = np.array([ChiSquareScanner(d, grid, 1)(d.whiten(y)).max() for d, y in own])
     assert abs(quick - full).mean() < 0.3 * abs(fixed - full).mean()
+
+
+def test_the_quick_refit_makes_no_peaks_of_its_own():
+    """With tau near the baseline, a step that overshoots would make peaks above 100."""
+    slow = WALK.replace(tau=np.ptp(TIMES) / 3)
+    data = pn.simulate(slow, TIMES, error=0.2, rng=1)
+    search = PeriodSearch(slow, min_period=100, n_simulations=5000, rng=1)
+    refitted = search.fit(data).maxima_
+    assert refitted.max() < search.set_params(refit=False).fit(data).maxima_.max()
 
 
 def false_alarms(model, times, count, **options):

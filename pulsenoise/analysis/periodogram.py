@@ -107,7 +107,7 @@ class _Power:
 
 
 def spectral_window(times: Any, frequency: Any = None, *, time_unit: Any = None) -> xr.DataArray:
-    """|mean of exp(2πift)|², which is 1 at zero frequency. A peak at w makes aliases at |f ± w|.
+    """The squared modulus of the mean of exp(2πift). A peak at w makes aliases at f ± w.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ from .skewed import Skewable
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DampedRandomWalk(Skewable):
-    """The Ornstein–Uhlenbeck process, with autocovariance sigma² exp(−|lag|/tau).
+    """The Ornstein–Uhlenbeck process, with autocovariance sigma² exp(−lag/tau).
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ class DampedRandomWalk(Skewable):
 class QPO(Model):
     """A quasi-periodic oscillation: a Lorentzian line in the PSD.
 
-    Its autocovariance is sigma² exp(−π frequency |lag| / quality) cos(2π frequency lag).
+    Its autocovariance is sigma² exp(−π frequency lag / quality) cos(2π frequency lag).
 
     Parameters
     ----------

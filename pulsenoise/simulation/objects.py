@@ -82,13 +82,10 @@ class Objects:
         """
         if self.labels.dtype.kind in "iu":
             return self.labels.to_numpy().astype(np.uint64)
-        words = _spelled(self.labels)
-        found = pd.util.hash_array(words.to_numpy(object), categorize=False)
-        digits = words.str.removeprefix("-")
-        whole = np.asarray(words.str.fullmatch("0|-?[1-9][0-9]{0,19}"), bool)
-        whole = whole & np.asarray((digits.str.len() < 20) | (digits < str(2**64)), bool)
-        size = digits[whole].to_numpy(object).astype(np.uint64)
-        found[whole] = np.where(np.asarray(words != digits, bool)[whole], -size, size)
+        words = _spelled(self.labels).to_numpy(object)
+        found = pd.util.hash_array(words, categorize=False)
+        whole, values = _as_integers(words)
+        found[whole] = values
         twins = pd.Index(found).duplicated(keep=False)
         if twins.any():
             first, second = self.labels[found == found[twins][0]][:2].tolist()
@@ -97,6 +94,19 @@ class Objects:
                 "random numbers; give all ids one type."
             )
         return found
+
+
+def _as_integers(words: np.ndarray) -> tuple[NDArray[np.bool_], NDArray[np.uint64]]:
+    """Which words spell an integer of 64 bits as Python would, and those integers."""
+    text = words.astype("U22")  # Whatever this cuts short is too long anyway.
+    digits = np.strings.lstrip(text, "-")
+    length = np.strings.str_len(digits)
+    signs = np.strings.str_len(text) - length
+    whole = (np.strings.lstrip(digits, "0123456789") == "") & (length > 0) & (signs < 2)
+    whole &= ~np.strings.startswith(digits, "0") | (text == "0")
+    whole &= (length < 20) | ((length == 20) & (digits < str(2**64)))
+    size = digits[whole].astype(object).astype(np.uint64)
+    return whole, np.where(signs[whole], -size, size)
 
 
 def _spelled(labels: pd.Index) -> pd.Index:

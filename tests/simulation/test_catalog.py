@@ -353,8 +353,10 @@ def test_dask_partitions_may_cut_through_objects(case):
     table = survey(dates=case == "periodic").sample(frac=1, random_state=1)
     # Rows that are alike in every way still get their own noise, in the table's order.
     table = pd.concat([table, table]).assign(note=lambda t: np.arange(len(t)))
-    lazy = run(case, from_parts(table, [0, 1, 1, 90, 200, len(table)]))
-    assert_same(lazy.compute(), run(case, table))
+    parts = from_parts(table, [0, 1, 1, 90, 200, len(table)])
+    lazy = run(case, parts)
+    # Before pandas 3, dask gives text a type of its own.
+    assert_same(lazy.compute(), run(case, table).astype({"band": parts["band"].dtype}))
     assert lazy.map_partitions(len).compute().tolist() == [1, 0, 89, 110, len(table) - 200]
 
 

@@ -40,12 +40,13 @@ def frequency_axis(frequency: Floats, sampling: Sampling) -> xr.Variable:
 
 
 def require_affordable(values: float, operations: float, mend: str) -> None:
-    if values > MAX_VALUES or operations > MAX_OPERATIONS:
-        raise ValueError(
-            f"frequency: this needs about {8 * values / 1e9:,.1f} GB and {operations:.0e} "
-            f"operations; the limits are {8 * MAX_VALUES / 1e9:g} GB and {MAX_OPERATIONS:.0e}. "
-            + mend
-        )
+    if values > MAX_VALUES:
+        excess = f"{8 * values / 1e9:,.1f} GB; the limit is {8 * MAX_VALUES / 1e9:g} GB"
+    elif operations > MAX_OPERATIONS:
+        excess = f"{operations:.0e} operations; the limit is {MAX_OPERATIONS:.0e}"
+    else:
+        return
+    raise ValueError(f"frequency: this needs about {excess}. {mend}")
 
 
 def search_grid(min_period: Any, max_period: Any, n_terms: int, sampling: Sampling) -> Floats:

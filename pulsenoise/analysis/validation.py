@@ -28,6 +28,7 @@ from .spectral_checks import (
 )
 
 MIN_POINTS = 8
+MAX_SIMULATED = 1e10
 _ERROR_ROWS = 200
 
 
@@ -79,6 +80,11 @@ def validate(
     if positive_integer("n_simulations", count) < 99:
         raise ValueError(
             f"n_simulations={count} is too few to calibrate the test; give 99 or more."
+        )
+    if count * (size + N_FREQUENCIES) > MAX_SIMULATED:
+        raise ValueError(
+            f"n_simulations={count:,} on {size:,} points would take hours; the limit there is "
+            f"{int(MAX_SIMULATED / (size + N_FREQUENCIES)):,}. Give fewer, or bin the data."
         )
     noise, pattern = _noise(curves, data)
     covariance = Covariance(layout, noise)

@@ -86,3 +86,9 @@ def test_the_result_can_be_saved(tmp_path):
 def test_bad_input_is_named(data, model, message):
     with pytest.raises(ValueError, match=message):
         analysis.validate(data, model)
+
+
+@pytest.mark.parametrize(("count", "message"), [(20, "too few"), (10**10, "the limit")])
+def test_the_number_of_simulations_is_bounded(count, message):
+    with pytest.raises(ValueError, match=message):
+        analysis.validate((TIMES, np.sin(TIMES)), RED, n_simulations=count)

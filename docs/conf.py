@@ -23,6 +23,7 @@ nb_output_stderr = "warn"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 
 html_theme = "furo"

@@ -116,10 +116,12 @@ class Model(Value):
 
     @property
     def variance(self) -> Number:
+        """The variance of the process, over all frequencies."""
         return self._with_unit(self._plain._cumulant(2), Spec(signal=2))
 
     @property
     def excess_kurtosis(self) -> float:
+        """The fourth cumulant over the variance squared: zero for a Gaussian."""
         return self._standardised(4)
 
     if TYPE_CHECKING:
@@ -130,10 +132,12 @@ class Model(Value):
 
         @property
         def mean(self) -> Number:
+            """The mean of the process, about which that of one curve scatters."""
             return self._with_unit(self._plain._cumulant(1), Spec(signal=1))
 
         @property
         def skewness(self) -> float:
+            """The third cumulant over the standard deviation cubed."""
             return self._standardised(3)
 
     @property

@@ -1,6 +1,8 @@
-"""The error rates in docs/accuracy.md: python -m tests.benchmarks.calibration (several minutes)."""
+"""The error rates in docs/accuracy.md."""
 
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 from astropy.timeseries import LombScargle
@@ -46,27 +48,29 @@ def fitting():
         row(f"68% intervals that hold {name}", share(((low < truth) & (truth < high)).values))
 
 
-def false_alarms(count=600):
-    table("False-alarm probability under 5%", "`PeriodSearch`", "with `refit=False`", "astropy")
+def search_one(model, curve):
+    warnings.simplefilter("ignore", pn.PulsenoiseWarning)
+    search = analysis.PeriodSearch(
+        model, min_period=10, n_simulations=399, rng=int(curve.realization)
+    ).fit(curve)
+    grid = search.periodogram_.frequency.values
+    white = LombScargle(TIMES, curve.signal.values, 0.05)
+    limits = {"minimum_frequency": grid[0], "maximum_frequency": grid[-1]}
+    theirs = white.false_alarm_probability(white.power(grid).max(), **limits)
+    return search.false_alarm_probability_, theirs
+
+
+def false_alarms(count=2000):
+    table("Noise", "`PeriodSearch`, at 5%", "at 1%", "astropy, at 5%")
     for name, model in (
         ("α = 1.5", RED),
         ("damped random walk, τ = 100 d", pn.DampedRandomWalk(100)),
     ):
-        data, found = pn.simulate(model, TIMES, n_realizations=count, error=0.05, rng=1), []
-        for i in range(count):
-            curve = data.isel(realization=i)
-            search = analysis.PeriodSearch(model, min_period=10, n_simulations=400, rng=i)
-            ours = [
-                search.set_params(refit=r).fit(curve).false_alarm_probability_
-                for r in (True, False)
-            ]
-            grid, white = (
-                search.periodogram_.frequency.values,
-                LombScargle(TIMES, curve.signal.values, 0.05),
-            )
-            limits = {"minimum_frequency": grid[0], "maximum_frequency": grid[-1]}
-            found.append([*ours, white.false_alarm_probability(white.power(grid).max(), **limits)])
-        row(name, *map(share, np.transpose(found) < 0.05))
+        data = pn.simulate(model, TIMES, n_realizations=count, error=0.05, rng=1)
+        curves = (data.isel(realization=i) for i in range(count))
+        with ProcessPoolExecutor() as pool:
+            ours, theirs = np.transpose(list(pool.map(partial(search_one, model), curves)))
+        row(name, share(ours <= 0.05), share(ours <= 0.01), share(theirs <= 0.05))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 from ..engines.schedule import Floats
 from ..models import Model
 from ..models.parameters import Spec, checked, is_quantity
+from ..series.screening import is_chunked
 from ..simulation.layout import Layout
 from .covariance import Covariance, noise_variance, place
 from .curves import map_curves
@@ -43,7 +44,7 @@ def log_likelihood(
     if error_scale != 1 and curves.sampling.error is None and curves.curve_error is None:
         raise ValueError(f"error_scale={error_scale} has no errors to scale; use jitter= instead.")
     evaluate = _Likelihood(layout, error_scale, jitter)
-    if curves.signal.ndim == 1 and isinstance(curves.signal.data, np.ndarray):
+    if curves.signal.ndim == 1 and not is_chunked(curves.signal):
         return float(evaluate(curves.signal.values[None], curves.sampling.error)[0, 0])
     return map_curves(evaluate, curves, "value", 1).isel(value=0).rename("log_likelihood")
 

@@ -129,17 +129,22 @@ def count_dropped(attrs: dict[str, Any], reason: str, count: int) -> None:
         attrs[label] = int(attrs.get(label, 0)) + count
 
 
+def is_chunked(array: xr.Variable | xr.DataArray) -> bool:
+    """As ``array.chunks is not None``, which takes tens of microseconds."""
+    return hasattr(array.data, "chunks")
+
+
 def _in_memory(variable: xr.Variable | None) -> NDArray[Any] | None:
     """The values with time last, unless they are absent or lazy."""
-    if variable is None or not isinstance(variable.data, np.ndarray):
+    if variable is None or is_chunked(variable):
         return None
-    return np.moveaxis(variable.data, variable.dims.index("time"), -1)
+    return np.moveaxis(variable.values, variable.dims.index("time"), -1)
 
 
 def screen(ds: xr.Dataset, name: str) -> xr.Dataset:
     """Leave the unusable times out of a Dataset, without computing a lazy signal."""
     own = ds.variables.get("error")
-    if own is not None and own.dims == ("time",) and not isinstance(own.data, np.ndarray):
+    if own is not None and own.dims == ("time",) and is_chunked(own):
         ds = ds.assign(error=own.compute())
     signal, error = (_in_memory(ds.variables.get(role)) for role in ("signal", "error"))
     if error is not None and means_no_errors(error):

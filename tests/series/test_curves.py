@@ -187,3 +187,27 @@ def test_timeseries_never_guesses_the_epoch():
         with pytest.raises(ValueError, match="epoch="):
             to_timeseries(ds)
     assert_allclose(to_timeseries(truncated, epoch=DATES[1]).time.mjd, T + 58000, rtol=1e-15)
+
+
+class Wrapped:
+    """An array in memory that is not NumPy's, as pint's are."""
+
+    def __init__(self, values):
+        self.values, self.shape, self.dtype, self.ndim = values, values.shape, values.dtype, 1
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+    def __getitem__(self, key):
+        return Wrapped(self.values[key])
+
+    def __array_function__(self, *arguments):
+        return NotImplemented
+
+    __array_ufunc__ = __array_function__
+
+
+def test_any_array_in_memory_is_screened():
+    data = xr.Dataset({"signal": ("time", Wrapped(np.array([1, np.nan, 3])))}, {"time": [0, 1, 2]})
+    with pytest.warns(UserWarning, match="left out 1 of 3"):
+        assert as_light_curves(data).signal.values.tolist() == [1, 3]

@@ -52,7 +52,7 @@ def python(code, **environment):
 
 
 def test_heavy_packages_wait_until_they_are_used():
-    loaded = python("import sys, pulsenoise; print(*sys.modules)").split()
+    loaded = python("import sys, pulsenoise.cadence; print(*sys.modules)").split()
     # numba itself imports the top of scipy.
     heavy = {"astropy", "matplotlib", "finufft", "scipy.stats", "scipy.optimize", "scipy.spatial"}
     assert not heavy & set(loaded)

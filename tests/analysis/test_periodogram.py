@@ -159,7 +159,11 @@ def test_quantiles_match_the_known_distributions(probability):
         (DATA, {"frequency": [0, 1]}, "frequency"),
         (DATA, {"frequency": [1] * u.Hz}, "time_unit"),
         (DATA, {"normalization": "x"}, "normalization"),
-        (DATA.isel(realization=[0] * 9999), {"frequency": np.arange(1, 1e6)}, "80.0 GB.*fewer"),
+        (
+            DATA.isel(realization=[0] * 9999),
+            {"frequency": np.arange(1, 1e6)},
+            "80.0 GB; the limit is 8 GB.*fewer",
+        ),
     ],
 )
 def test_bad_input_is_named(data, options, message):

@@ -68,6 +68,10 @@ def raised(unit: str) -> str:
     return re.sub(r"(?<=[A-Za-z])2\b|(?<=\))\^2\b", "²", unit)
 
 
+def period_unit(frequency: xr.DataArray) -> str:
+    return frequency.attrs.get("units", "").removeprefix("1/")
+
+
 def frequency_label(frequency: xr.DataArray) -> str:
     return with_unit("Frequency", frequency.attrs.get("units", "cycles per time unit"))
 

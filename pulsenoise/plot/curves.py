@@ -15,7 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from numpy.typing import NDArray
 
 from ..series import LightCurves, as_light_curves
-from .canvas import COLOURS, INK, axes, fitted, label, legend, shorten, with_unit
+from .canvas import COLOURS, INK, axes, fitted, label, legend, period_unit, shorten, with_unit
 from .thinning import cloud, outline
 
 _MOST_CURVES = 3
@@ -98,7 +98,7 @@ def folded(search: Any, *, magnitudes: bool | None = None, ax: Axes | None = Non
         kept = cloud(phase[rows], signal[rows])
         bars = error[rows][kept] if error.any() else None
         _points(ax, phase[rows][kept], signal[rows][kept], bars, style, band, phase.size)
-    time_unit = search.periodogram_["frequency"].attrs.get("units", "").removeprefix("1/")
+    time_unit = period_unit(search.periodogram_["frequency"])
     # A Multiband null scales the wave in each band, so the bands cannot share one line.
     separate = "Multiband" in search.periodogram_.attrs.get("model", "")
     for index, (_, rows) in enumerate(groups if separate else [("", slice(None))]):

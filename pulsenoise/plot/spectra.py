@@ -21,6 +21,7 @@ from .canvas import (
     frequency_label,
     label,
     legend,
+    period_unit,
     raised,
     require_array,
     require_result,
@@ -101,7 +102,7 @@ def period_search(search: Any, *, ax: Axes | None = None) -> Axes:
         against_period(local, lw=1, ls="--", color=GREY, label="local 1%")
 
     peaks = search.candidates_
-    unit = frequency.attrs.get("units", "").removeprefix("1/")
+    unit = period_unit(frequency)
     related = peaks["relation"].str.startswith(("alias", "harmonic"))
     for rows, name, style in (
         (peaks[:1], f"best: {search.period_:.7g} {unit}", {"color": INK, "marker": "o"}),

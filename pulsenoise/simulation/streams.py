@@ -104,8 +104,9 @@ class Stream:
         # Work on a copy, so that an error or an interrupt leaves the stream as it was.
         carries, generator = copy.deepcopy(self._carries), self._noise
         # The state belongs to these very terms. Another machine might match the model with others.
-        recipe = self._recipe or plain._recipe
-        sampler = Sampler(layout, self._seed, recipe=recipe, carries=carries, start=self._start)
+        sampler = Sampler(
+            layout, self._seed, recipe=self._recipe, carries=carries, start=self._start
+        )
         sampler.require_feasible(1)
         variables = {"signal": sampler.draw(identities(0, 1))[0]}
         if isinstance(instrument, FixedErrors):
@@ -122,7 +123,7 @@ class Stream:
             if self._epoch is None:
                 first = int(sampling.timeline.offsets.argmin())
                 self._epoch = as_timeline(sampling.timeline.coordinate()[first : first + 1].copy())
-                self._start, self._recipe = float(schedule.time[0]), recipe
+                self._start, self._recipe = float(schedule.time[0]), plain._recipe
             self._carries, self._noise, self._after = carries, generator, float(schedule.time[-1])
             self._signal_unit = sampling.signal_unit
         return result

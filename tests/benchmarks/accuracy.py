@@ -3,7 +3,7 @@
 import numpy as np
 
 import pulsenoise as pn
-from tests.benchmarks.races import ONE_OVER_F, RED, RED_16, stingray_simulator, uneven
+from tests.benchmarks.races import ONE_OVER_F, RED, RED_16, stingray_curves, uneven
 
 
 def spectra():
@@ -52,10 +52,7 @@ def short_lags(count=400):
         error(pn.simulate(RED, times, n_realizations=count, rng=1).signal.values),
     )
     for step in (1.0, 0.1, 0.01):
-        # Ten baselines long, so that rescaling each curve to the model's σ does little harm.
-        size = round(10_000 / step)
-        draw, grid = stingray_simulator(RED, step, size), np.arange(size) * step
-        curves = [np.interp(times, grid, draw()) for _ in range(count)]
+        curves = stingray_curves(times, step, count)()
         yield quantity, f"stingray, grid step {step:g} d, interpolated", error(np.array(curves))
 
 

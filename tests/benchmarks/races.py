@@ -93,12 +93,16 @@ def stingray_simulator(model, step, size):
     return draw
 
 
-def interpolated(step):
-    """The grid is ten baselines long, as in the measure of accuracy."""
-    times, size = uneven(1000, 999), round(10_000 / step)
+def stingray_curves(times, step, count):
+    """The grid is ten baselines long, so that rescaling each curve to σ does little harm."""
+    size = round(10_000 / step)
     draw, grid = stingray_simulator(RED, step, size), np.arange(size) * step
-    ours = partial(pn.simulate, RED, times, n_realizations=20)
-    return ours, lambda: [np.interp(times, grid, draw()) for _ in range(20)]
+    return lambda: [np.interp(times, grid, draw()) for _ in range(count)]
+
+
+def interpolated(step):
+    times = uneven(1000, 999)
+    return partial(pn.simulate, RED, times, n_realizations=20), stingray_curves(times, step, 20)
 
 
 def even_grid(peer):

@@ -1,6 +1,5 @@
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -10,8 +9,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn
 
 from pulsenoise.cadence import arguments, catalog_from_opsim, from_opsim, opsim, sky
-
-DATA = Path(__file__).resolve().parents[2].parent / "shared" / "data"
+from tests.cases import shared
 
 
 def write(path, n=3, table="observations", **changes):
@@ -247,9 +245,7 @@ def test_the_limit_is_exact_where_no_sample_can_be_taken(db, monkeypatch):
     [("rubin_sv_subsampled.db", 225.1, -38.9, 677), ("opsim_shorten.db", 317.9, -9.3, 3)],
 )
 def test_real_files(name, ra, dec, count):
-    if not (DATA / name).exists():
-        pytest.skip(f"the public file {name} is not beside this checkout")
-    ds = from_opsim(DATA / name, ra, dec, magnitude=18)
+    ds = from_opsim(shared(name), ra, dec, magnitude=18)
     assert ds.sizes["time"] == count
     assert set(ds.band.values) <= set("ugrizy")
-    np.testing.assert_array_equal(catalog_from_opsim(DATA / name, [ra], [dec])["time"], ds.time)
+    np.testing.assert_array_equal(catalog_from_opsim(shared(name), [ra], [dec])["time"], ds.time)

@@ -1,6 +1,5 @@
 import json
 import shlex
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -41,11 +40,3 @@ class Shell:
 def shell(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Shell()
-
-
-@pytest.fixture
-def real_data():
-    folder = Path(__file__).parents[2].parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the survey files are other people's data, and are not in the repository")
-    return folder

@@ -2,6 +2,8 @@ import shlex
 
 import pytest
 
+from tests.cases import shared
+
 ROWS = {
     "51Peg.rv": 256,
     "HD128621_rhk.rdb": 129,
@@ -20,13 +22,12 @@ ROWS = {
 MODEL = "--model 'PowerLaw(alpha=1.5, f_min=1e-4, f_max=10, sigma=0.2)'"
 
 
-@pytest.fixture
-def path(real_data):
-    return lambda name: shlex.quote(str(real_data / name))
+def path(name):
+    return shlex.quote(str(shared(name)))
 
 
 @pytest.mark.parametrize("name", ROWS)
-def test_every_light_curve_simulates_and_validates(shell, path, name):
+def test_every_light_curve_simulates_and_validates(shell, name):
     shell.ok(f"simulate --like {path(name)} {MODEL} -n 3 --seed 1 -o sims.nc")
     result = shell.json("validate sims.nc --seed 1 --simulations 199")
     assert (result["n_points"], result["n_curves"]) == (ROWS[name], 3)
@@ -36,13 +37,13 @@ def test_every_light_curve_simulates_and_validates(shell, path, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ROWS)
-def test_every_light_curve_can_be_held_against_a_model(shell, path, name):
+def test_every_light_curve_can_be_held_against_a_model(shell, name):
     result = shell.json(f"validate {path(name)} {MODEL} --seed 1 --simulations 99 --plot v.png")
     assert result["n_points"] == ROWS[name]
 
 
-def test_rubin_visits(shell, real_data):
-    cadence = f"from_opsim({str(real_data / 'rubin_sv_subsampled.db')!r}, 225.1, -38.9)"
+def test_rubin_visits(shell):
+    cadence = f"from_opsim({str(shared('rubin_sv_subsampled.db'))!r}, 225.1, -38.9)"
     assert (
         "677 points"
         in shell.ok(f"simulate {MODEL} --cadence {shlex.quote(cadence)} -o a.nc").stdout
@@ -51,7 +52,7 @@ def test_rubin_visits(shell, real_data):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ROWS)
-def test_analyze_needs_no_options(shell, path, name):
+def test_analyze_needs_no_options(shell, name):
     search = shell.json(f"analyze {path(name)} --seed 1 -o report.html")["search"]
     assert search["min_period"] <= search["period"] <= search["max_period"] * (1 + 1e-9)
     known = {"51Peg.rv": 4.2305, "LINEAR_11375941.csv": 0.107506}
@@ -60,7 +61,7 @@ def test_analyze_needs_no_options(shell, path, name):
         assert search["period"] == pytest.approx(known[name], abs=search["peak_width"] / 2)
 
 
-def test_pg_1302_has_no_long_period(shell, path):
+def test_pg_1302_has_no_long_period(shell):
     """A power law has the lowest BIC by a hair, and under it alone the peak is significant."""
     verdict = shell.ok(f"analyze {path('crts_pg1302.csv')} --min-period 100 --seed 1").stdout
     assert verdict.startswith("NO SIGNIFICANT PERIOD")
@@ -68,7 +69,7 @@ def test_pg_1302_has_no_long_period(shell, path):
 
 
 @pytest.mark.slow
-def test_harmonics_settle_the_rr_lyrae_alias(shell, path):
+def test_harmonics_settle_the_rr_lyrae_alias(shell):
     line = f"analyze {path('sdss_s82_rrlyrae_1013184.csv')} --seed 1 --min-period 0.3"
     line += " --max-period 1 --model 'DampedRandomWalk(1)'"
     assert "nearly tied" in shell.ok(line).stdout
@@ -78,7 +79,7 @@ def test_harmonics_settle_the_rr_lyrae_alias(shell, path):
 
 
 @pytest.mark.slow
-def test_ngc_4051_has_its_published_slope_with_its_exposure(shell, path):
+def test_ngc_4051_has_its_published_slope_with_its_exposure(shell):
     model = "--model 'BendingPowerLaw(1.1, 2.2, 2e-4, 1e-6, 0.05)'"
     line = f"analyze {path('NGC4051.dat')} {model} --exposure 100 --seed 1"
     null = shell.json(f"{line} --fit-noise none")["null"]

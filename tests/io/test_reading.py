@@ -1,6 +1,5 @@
 import datetime
 import warnings
-from pathlib import Path
 
 import astropy.units as u
 import numpy as np
@@ -15,13 +14,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pulsenoise.io import read, require
 from pulsenoise.series import PulsenoiseWarning, as_timeline, to_timeseries
+from tests.cases import shared
 
 pytestmark = pytest.mark.filterwarnings("error")
-DATA = Path(__file__).parents[2].parent / "shared" / "data"
 T, Y = np.array([0.0, 10, 30]), np.array([5.0, 6, 7])
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason=f"the survey files are not in {DATA}")
 @pytest.mark.parametrize(
     ("file", "chosen", "rows"),
     [
@@ -43,7 +41,7 @@ T, Y = np.array([0.0, 10, 30]), np.array([5.0, 6, 7])
 def test_survey_files_need_no_options(file, chosen, rows):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PulsenoiseWarning)
-        ds = read(DATA / file)
+        ds = read(shared(file))
     found = [ds.attrs.get(f"{role}_column") for role in ("time", "signal", "error", "band")]
     assert (" ".join(filter(None, found)), ds.sizes["time"]) == (chosen, rows)
 

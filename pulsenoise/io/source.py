@@ -149,7 +149,9 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
     # Fixed-width exports pad text with NULs.
     text = text.replace("\0", " ")
     for end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
-        text = text.replace(end, "\n")
+        # One character is far quicker to look for than several.
+        if end[0] in text:
+            text = text.replace(end, "\n")
     return text, guessed
 
 

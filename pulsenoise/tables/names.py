@@ -119,6 +119,7 @@ def holds_counts(name: str, unit: str | None) -> bool:
     return COUNTS.fullmatch(bare(name)) is not None
 
 
+@lru_cache(maxsize=4096)
 def family(name: str) -> str | None:
     """Which of magnitude, flux, rate and velocity a name speaks of."""
     return next((kin for kin, form in _FAMILIES.items() if re.search(form, bare(name))), None)

@@ -35,17 +35,18 @@ def in_object(reduction: np.ufunc, values: NDArray[Any], starts: Starts) -> NDAr
 
 
 def among(values: Floats, marks: Any) -> Rows:
-    """Which values are one of the marks, also as those read after a stay in float32."""
+    """Which values equal one of the marks, or that mark rounded to float32."""
     marks = np.asarray(marks, float)
-    # Few values are even as large as the smallest mark.
-    found = np.abs(values) >= 0.99 * np.abs(marks).min(initial=np.inf)
-    if not found.any():
-        return found
     single = marks.astype(np.float32).astype(float)
     # 9999999.9 becomes a power of ten in float32, and that is no mark.
-    table = np.unique(np.r_[marks, single[single != np.rint(single)], np.inf])
-    large = values[found]
-    found[found] = (table[np.searchsorted(table[:-1], large)] == large) & np.isfinite(large)
+    marks = np.concatenate([marks, single[single != np.rint(single)]])
+    low, high = (
+        np.fmin.reduce(values, None, initial=np.inf),
+        np.fmax.reduce(values, None, initial=-np.inf),
+    )
+    found = np.zeros(values.shape, bool)
+    for mark in marks[(low <= marks) & (marks <= high) & np.isfinite(marks)]:
+        found |= values == mark
     return found
 
 
@@ -63,7 +64,7 @@ def find_sentinels(
     found = np.zeros(arrays[0].shape, bool)
     if signal is not None:
         nines = among(signal, _SIGNED_NINES)
-        negative = among(np.minimum(signal, 0), _NEGATIVE_MARKS)
+        negative = among(signal, _NEGATIVE_MARKS)
         found |= _outlying(signal, nines | negative, starts)
         if magnitudes:
             found |= nines
@@ -90,7 +91,7 @@ def _outlying(values: Floats, marked: Rows, starts: Starts) -> Rows:
 
     A flux of 99.99 among fluxes near 100 is a measurement; among fluxes near 15 it is not.
     """
-    suspect = marked | (np.abs(values) >= 1e30)
+    suspect = marked | (values >= 1e30) | (values <= -1e30)
     if not suspect.any():
         return suspect
     finite = np.isfinite(values)

@@ -195,7 +195,7 @@ def every_curve(found: Rows) -> Rows:
 
 def means_no_errors(error: Floats) -> bool:
     """Zero in every row that has a value is how files say that errors are unknown."""
-    return error.size > 0 and not np.any(np.isfinite(error) & (error != 0))
+    return error.size > 0 and not (0 < error.flat[0] < np.inf or error[np.isfinite(error)].any())
 
 
 def fill_errors(

@@ -32,9 +32,19 @@ def is_numeric(words: list[str]) -> bool:
     )
 
 
-def proven_marks(words: Iterable[str]) -> set[str]:
+def _proven_marks(words: Iterable[str]) -> set[str]:
     numbers = (word for word in words if is_number(word) or GROUPED_NUMBER.fullmatch(word))
     return {mark for word in numbers if (mark := _decimal_mark(word))}
+
+
+def marks_in_file(cells: list[str], delimiter: str | None) -> set[str]:
+    """The decimal marks that a sample of all the columns proves.
+
+    Semicolons part the cells where commas part the decimals, so they settle numbers like 1,234.
+    """
+    commas = any("," in cell and GROUPED_NUMBER.fullmatch(cell) for cell in cells)
+    implied = commas and delimiter == ";" and "." not in "".join(cells)
+    return _proven_marks(cells) or ({","} if implied else set())
 
 
 def respell(words: list[str], mark: str | None, elsewhere: set[str], name: str) -> list[str]:
@@ -45,7 +55,7 @@ def respell(words: list[str], mark: str | None, elsewhere: set[str], name: str) 
     wrong guess there is a factor of 1000.
     """
     if mark is None:
-        own = proven_marks(words)
+        own = _proven_marks(words)
         if len(own) == 1:
             (mark,) = own
         else:

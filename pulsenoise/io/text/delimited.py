@@ -7,8 +7,7 @@ import io
 import re
 import unicodedata
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,21 +20,17 @@ from ...times.names import key, time_rank
 from ...times.spelling import as_text
 from ...times.units import known_time_unit
 from . import decimals
-from .dialect import COMMENT, GROUPED_NUMBER, RULE, is_value
-from .header import begins_in_order, is_unit_row, names_columns
+from .dialect import COMMENT, GROUPED_NUMBER
+from .header import begins_in_order
+from .rows import Rows, find_rows
 from .structure import SAMPLE_ROWS, Structure, find_structure
 
-_SEPARATOR = "\x1f"
 _LOOKALIKES = {0xA0: " ", 0x200B: "", 0x2212: "-"} | {
     ord(narrow) + 0xFEE0: narrow for narrow in "0123456789.+-_()[]"
 }
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|mean|average|median|std|std? ?dev):?", re.IGNORECASE
-)
 _TIME_KEYWORD = re.compile(
     r"[#%!\\]+\s*(TIMESYS|TIMEZERO|[BM]?JD_?REF[IF]?)\s*[=:]\s*['\"]?([\w.+-]+)", re.IGNORECASE
 )
-_PLAIN_START = frozenset("0123456789")
 
 # Before pandas 3.1 the default parser could be off by an ulp; since then the option is deprecated.
 EXACT_FLOATS: dict[str, Any] = (
@@ -54,11 +49,11 @@ def read_delimited(
         delimiter, lines[0] = delimiter or hint[1], ""
     try:
         structure = find_structure(lines, delimiter, name)
-        rows, units, ragged, comments = _regular_rows(lines, structure, name)
+        rows = find_rows(lines, structure, name)
     except csv.Error as error:
         raise ValueError(f"{name} is not a well-formed table: {error}") from None
     header = structure.header
-    about: dict[str, Any] = {"COMMENTS": comments} | time_keywords_in(lines[: structure.start])
+    about: dict[str, Any] = {"COMMENTS": rows.comments} | time_keywords_in(lines[: structure.start])
     if header.misfit is not None:
         about["UNFITTED_HEADER"] = lines[header.misfit][:200], begins_in_order(lines[header.misfit])
     if structure.numbered:
@@ -75,13 +70,14 @@ def read_delimited(
     del lines
     labels = unique_names(header.names or (f"col{i + 1}" for i in range(structure.width)))
     columns = _parse(rows, labels, structure, decimal, name)
-    for label, unit in zip(labels, units, strict=False):
+    for label, unit in zip(labels, rows.units, strict=False):
         columns[label] = replace(columns[label], unit=_stated_unit(label, unit))
     if header.names is None:
         columns = {k: column for k, column in columns.items() if not _is_padding(k, column, labels)}
     elif header.certainty == 2 and not header.names[-1] and not header.by_order:
         _warn_of_unnamed_numbers(labels, columns[labels[-1]], name)
-    return Table(columns, {}, header.names is None or header.by_order, {"ragged": ragged}, about)
+    positional = header.names is None or header.by_order
+    return Table(columns, {}, positional, {"ragged": rows.ragged}, about)
 
 
 def time_keywords_in(lines: list[str]) -> dict[str, str]:
@@ -146,111 +142,19 @@ def _records(text: str) -> list[str]:
     return lines
 
 
-class _Rows(NamedTuple):
-    rows: list[str]
-    """Of equal width, with their cells joined by `_SEPARATOR`."""
-    units: list[str]
-    ragged: int
-    """The number of lines that were left out."""
-    comments: list[tuple[int, str]]
-    """Each with the number of rows above it."""
-
-
-def _regular_rows(lines: list[str], structure: Structure, name: str) -> _Rows:
-    dialect, width = structure.dialect, structure.width
-    delimiter = dialect.delimiter
-    rows: list[str] = []
-    units: list[str] = []
-    ragged = 0
-    names_given = [*filter(None, structure.header.names or ())]
-    comments = [(0, line) for line in lines[: structure.start] if COMMENT.match(line)]
-    for number, line in enumerate(lines[structure.start :], structure.start + 1):
-        if line.lstrip(" ")[:1] in _PLAIN_START and rows and '"' not in line and "#" not in line:
-            if delimiter is None and ":" not in line and len(cells := line.split()) == width:
-                rows.append(_SEPARATOR.join(cells))
-                continue
-            if delimiter is not None and line.count(delimiter) == width - 1:
-                rows.append(line.replace(delimiter, _SEPARATOR))
-                continue
-        if COMMENT.match(line):
-            comments.append((len(rows), line))
-            continue
-        if RULE.fullmatch(line):
-            continue
-        cells = dialect.split_row(line)
-        if not any(cells) or [*filter(None, cells)] == names_given:
-            continue
-        if _SUMMARY.fullmatch(next(filter(None, cells))):
-            ragged += 1
-        elif not any(map(is_value, cells)) and not _is_gap(cells, width):
-            if not rows and not units and len(cells) == width and is_unit_row(cells):
-                units = cells
-            elif len(cells) > 1 and any(map(time_rank, cells)) and names_columns(cells):
-                raise ValueError(
-                    f"line {number} of {name}, {line[:80]!r}, is a header that differs from the "
-                    "first; keep one table in each file"
-                )
-            else:
-                ragged += 1
-        elif len(cells) < width and delimiter is None:
-            # Without a delimiter nothing says which field is the missing one.
-            ragged += 1
-        elif _overflows(cells, width, delimiter, rows[-1] if rows else ""):
-            raise ValueError(
-                f"line {number} of {name}, {line[:80]!r}, has {len(cells)} fields where the table "
-                f"has {width}; correct it, or start it with # to leave it out"
-            )
-        else:
-            rows.append(_SEPARATOR.join(cells[:width] + [""] * (width - len(cells))))
-    if not rows:
-        raise ValueError(f"{name} has no complete rows of data")
-    if structure.header.names is not None:
-        _follow_headers(rows, comments, structure.header.names)
-    return _Rows(rows, units, ragged, comments)
-
-
-def _overflows(cells: list[str], width: int, delimiter: str | None, previous: str) -> bool:
-    """Whether the cells beyond a table's width may have been pushed there, and are no remark."""
-    beyond = cells[width:]
-    if delimiter is None or not any(beyond):
-        return any(map(is_value, beyond))
-    in_place = [*map(is_value, cells[:width])] == [*map(is_value, previous.split(_SEPARATOR))]
-    return bool(beyond[0]) and (any(map(is_value, beyond)) or not in_place)
-
-
-def _is_gap(cells: list[str], width: int) -> bool:
-    """Whether a line is a row whose values are all missing. It keeps its place, for ``step=``."""
-    return len(cells) == width and all(cell.lower() in ("nan", "na", "null") for cell in cells)
-
-
-def _follow_headers(rows: list[str], comments: list[tuple[int, str]], header: list[str]) -> None:
-    """Put back in order the cells of blocks whose commented header lists the columns otherwise."""
-    found = [(row, re.findall(r"[^\s,;#%!]+", line)) for row, line in comments if row]
-    found = [(row, labels) for row, labels in found if sorted(labels) == sorted(header)]
-    for (start, labels), (stop, _) in pairwise([*found, (len(rows), header)]):
-        if labels != header:
-            order = [labels.index(label) for label in header]
-            blocks = (row.split(_SEPARATOR) for row in rows[start:stop])
-            rows[start:stop] = [_SEPARATOR.join(cells[i] for i in order) for cells in blocks]
-
-
 def _parse(
-    rows: list[str], labels: list[str], structure: Structure, decimal: str | None, name: str
+    rows: Rows, labels: list[str], structure: Structure, decimal: str | None, name: str
 ) -> dict[str, Column]:
-    sample = [
-        c.strip() for row in rows[:: len(rows) // SAMPLE_ROWS + 1] for c in row.split(_SEPARATOR)
-    ]
-    marks = decimals.proven_marks(sample)
+    spread = rows.lines[:: len(rows.lines) // SAMPLE_ROWS + 1]
+    sample = [cell.strip() for line in spread for cell in line.split(rows.separator)]
     commas = any("," in cell and GROUPED_NUMBER.fullmatch(cell) for cell in sample)
-    if not marks and commas and structure.dialect.delimiter == ";" and "." not in "".join(sample):
-        marks = {","}
     # Labels stay text, so that object 007 is not object 7.
     forms = (names.BANDS, names.INSTRUMENTS, names.OBJECTS, names.WEAK_OBJECTS)
     textual = [k for k in labels if any(form.fullmatch(key(k)) for form in forms)]
     respelled = commas or decimal == ","
     frame = pd.read_csv(
-        io.BytesIO("\n".join(rows).encode()),
-        sep=_SEPARATOR,
+        io.BytesIO("\n".join(rows.lines).encode()),
+        sep=rows.separator,
         names=labels,
         index_col=False,
         quoting=csv.QUOTE_NONE,
@@ -269,6 +173,7 @@ def _parse(
         if column.kind in "OU" and label not in textual:
             words = as_text(column).tolist()
             if decimals.is_numeric(words) and (respelled or any("," in word for word in words)):
+                marks = decimals.marks_in_file(sample, structure.dialect.delimiter)
                 try:
                     words = decimals.respell(words, decimal, marks, f"column {label!r} of {name}")
                 except ValueError:

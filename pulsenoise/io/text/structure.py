@@ -30,14 +30,12 @@ class Structure:
 
 def find_structure(lines: list[str], delimiter: str | None, name: str) -> Structure:
     """Try each delimiter, and keep the one under which the lines most resemble a table."""
+    head = "".join(lines[:MAX_PREAMBLE])
+    spaced = [Dialect(None, joins_clock=True), *[Dialect(None)] * (":" in head)]
     if delimiter is None:
-        head = "".join(lines[:MAX_PREAMBLE])
-        dialects = [Dialect(mark) for mark in "\t;,|" if mark in head]
-        dialects += [Dialect(None, True), Dialect(None)]
-    elif delimiter == " ":
-        dialects = [Dialect(None, True), Dialect(None)]
+        dialects = [Dialect(mark) for mark in "\t;,|" if mark in head] + spaced
     else:
-        dialects = [Dialect(delimiter)]
+        dialects = spaced if delimiter == " " else [Dialect(delimiter)]
     found = [own for d in dialects if (own := _try(lines, d, forced=delimiter is not None))]
     if not found:
         raise ValueError(f"{name} has no rows of numbers or dates")

@@ -78,6 +78,9 @@ def unpack_dates(column: Column, named_as_date: bool) -> Column | None:
     """
     if column.kind not in "iuf" or column.values.ndim != 1 or column.unit:
         return None
+    # Most times have a fraction, which the first rows show.
+    if np.any(numbers(column.take(slice(ENOUGH))) % 1 > 0):
+        return None
     rest = numbers(column)
     known = rest[np.isfinite(rest)]
     # Four digits of the year, and two for each further part.

@@ -120,26 +120,29 @@ def _abbreviates(subject: str, signal: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _side(label: str, side: str) -> str | None:
-    """A name without its word for this side of an error bar; None if it has no such word."""
+    """What is left of a name without its word for this side, such as "hi"; None if it has none."""
     word = _SIDES[side][0]
     form = rf"(?:^|_)(?:{word})(?=_|$)|(?:{word})$|^(?:{word})(?=err|unc|sig)"
     rest, count = re.subn(form, "", "_".join(words(label)), count=1)
-    return rest if count and rest else None
+    return rest if count else None
+
+
+def side_pairs(labels: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The columns that are named as an upper and a lower side, by what their names share."""
+    uppers, lowers = ({_lettered(k, side) or _side(k, side): k for k in labels} for side in _SIDES)
+    return {k: (uppers[k], lowers[k]) for k in uppers if k is not None and k in lowers}
 
 
 def find_error_pair(
     signal: str, numeric: Sequence[str], order: Sequence[str]
 ) -> tuple[str, str] | None:
     """The upper and the lower error of a signal, or the two ends of its error bar."""
-    others = [k for k in numeric if k != signal]
+    # Names such as "flux_hi (97.5%)" state an interval that need not be of 1σ.
+    others = [k for k in numeric if k != signal and not re.search(r"\d\s*%", k)]
     if f"E_{signal}" in others and f"e_{signal}" in others:
         return f"E_{signal}", f"e_{signal}"
-    uppers, lowers = ({_side(k, side) or _lettered(k, side): k for k in others} for side in _SIDES)
-    for rest, upper in uppers.items():
-        if rest is None or rest not in lowers:
-            continue
+    for rest, pair in side_pairs(others).items():
         # Judge the pair as one column that stands in the place of the first.
-        pair = (upper, lowers[rest])
         first = min(pair, key=order.index)
         merged = [rest if k == first else k for k in order if k == first or k not in pair]
         alone = [k for k in others if not looks_like_error(k) and k not in pair] + [rest]

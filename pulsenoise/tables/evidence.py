@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..times.column import Column
 from ..times.spelling import MISSING, as_floats, as_text
-from .placeholders import Floats, find_sentinels
+from .placeholders import Floats, among, find_sentinels
 
 ENOUGH = 8
 """Fewer values than this rise, or count, by chance."""
@@ -28,13 +28,18 @@ def numbers(column: Column) -> Floats:
     return np.where(np.isinf(values), np.nan, values)
 
 
+def measurements(column: Column) -> Floats:
+    """As `numbers`, with NaN also for placeholders such as 99.99."""
+    values = numbers(column)
+    placeholder = find_sentinels(values, None, False, None) | among(abs(values), (99.99, 99.999))
+    return np.where(placeholder, np.nan, values)
+
+
 def usable_share(column: Column) -> float:
-    """The share of rows that hold a measurement. An array that is not at hand counts as full."""
+    """The share of rows that hold a measurement. A lazy array or vectors count as full."""
     if np.ndim(column.values) != 1 or not len(column.values):
         return 1.0
-    values = numbers(column)
-    placeholder = find_sentinels(values, None, False, None) | np.isin(abs(values), (99.99, 99.999))
-    return float(np.mean(np.isfinite(values) & ~placeholder))
+    return float(np.mean(np.isfinite(measurements(column))))
 
 
 def dated_share(column: Column) -> float:
@@ -190,6 +195,39 @@ def is_like_error(error: Floats, signal: Floats) -> bool:
     """Whether values speak for being errors: positive, and no larger than the signal's scatter."""
     if error.shape != signal.shape or min(_finite(error).size, _finite(signal).size) < ENOUGH:
         return False
-    scatter = np.std(np.diff(_finite(signal) / (span(signal) or 1))) * span(signal)
     positive = np.mean(_finite(error) > 0) > 0.9
-    return bool(positive and np.nanmedian(error) < 2 * scatter) and could_be_error(error, signal)
+    small = np.nanmedian(error) < 2 * _spread(np.diff(_finite(signal)))
+    return bool(positive and small) and could_be_error(error, signal)
+
+
+def may_be_another_quantity(error: Floats, signal: Floats) -> bool:
+    """Whether values that could be errors look as much like a second measurement, such as a colour.
+
+    True errors cannot much exceed the scatter from one row to the next. A star's colour often
+    does, or else it varies in step with the magnitude and by a comparable amount.
+    """
+    both = np.isfinite(error) & np.isfinite(signal)
+    error, signal = error[both], signal[both]
+    if error.size < ENOUGH:
+        return False
+    typical, scatter = np.median(error), _spread(np.diff(signal)) / np.sqrt(2)
+    # The second term allows for the chance scatter of a few rows.
+    if 0 < (1.5 + 2 / np.sqrt(error.size)) * scatter < typical:
+        return True
+    magnitudes = could_be_magnitudes(signal) and not is_whole(signal)
+    in_step = magnitudes and abs(_correlation(error, signal)) > 0.7
+    return bool(in_step and typical > _spread(signal) / 2)
+
+
+def first_stands_apart(values: Floats) -> bool:
+    """Whether the first value lies outside the others by over three times their range."""
+    rest = _finite(values[1:])
+    if rest.size < ENOUGH:
+        return False
+    return bool(max(rest.min() - values[0], values[0] - rest.max()) > 3 * span(rest) > 0)
+
+
+def _spread(values: Floats) -> float:
+    """The standard deviation, also of values whose squares overflow."""
+    scale = np.abs(values).max() or 1.0
+    return float(np.std(values / scale) * scale)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -14,13 +13,13 @@ from ..times.names import counts_days, key, time_rank
 from ..times.quantities import as_duration
 from ..times.spelling import holds_numbers
 from ..times.units import known_time_unit, stated_time_unit
-from . import errors, evidence, names
+from . import errors, evidence, names, remarks
 from .choices import Choices, find_column
 from .layouts.archives import recognise
-from .layouts.layout import Archive, Objects, matching
+from .layouts.layout import Objects
 from .measurements import measure
 from .nesting import unnest
-from .questions import Answer, Question, option, quoted
+from .questions import Answer, Question
 from .request import LIVE_TIME, Interpretation, Request
 from .roles import choose_calendar, guess_roles, numeric_columns
 from .table import Table
@@ -39,7 +38,11 @@ def interpret(table: Table, request: Request, name: str) -> Interpretation:
 
 
 def _spelt_out(table: Table, request: Request, name: str, answer: Answer) -> list[Answer]:
-    """Read a table with an answer, and name in the answer the columns that it leads to."""
+    """Try an answer to a question, and add to it the columns that it leads to.
+
+    The list is empty if the answer gives no measurement. If it leaves possible errors unused, a
+    further `Question` offers each of them.
+    """
     request = request.answered(answer)
     plan = _interpret(table, request, name)
     found = measure(plan, name, request.dayfirst)
@@ -51,9 +54,8 @@ def _spelt_out(table: Table, request: Request, name: str, answer: Answer) -> lis
     own = () if reshaped else unnest(table, request.roles, name, request.by)[0].columns
     roles = [k for k in ("time", "signal", "error") if k in answer or request.roles.get(k) is None]
     for note in plan.notes:
-        if note.code == "unused_errors":
+        if note.code == "unused_columns" and (labels := note.values["errors"]):
             # A name is reason enough to take a column as the errors; values alone are not.
-            labels = note.values["labels"]
             labels += () if any(map(errors.looks_like_error, labels)) else ("none",)
             raise Question(note, [{"error": label} for label in labels])
     return [{k: plan.roles[k] for k in roles if plan.roles.get(k) in own} | answer]
@@ -86,14 +88,14 @@ def _interpret(table: Table, request: Request, name: str) -> Interpretation:
         if choices.roles["signal"] != "signal":
             width = width or bins.find_width(choices)
             _find_live_time(choices, width)
-        if request.by is None and all(map(choices.is_open, ("band", "instrument"))):
-            _look_for_levels(choices)
-            _look_for_series(choices)
-    if width is not None and "exposure" not in choices.settled:
-        _use_as_exposure(choices, *width)
+        if request.by is None:
+            remarks.note_mixed_series(choices)
+    if width and "exposure" not in choices.settled and _fits_times(width[1].unit, choices, request):
+        choices.derive("exposure", *width, sources=width[0].split(", "))
     if request.need_signal:
-        _note_unused(choices)
-        _note_detrending(choices, archive)
+        remarks.pass_over_unusable(choices)
+        remarks.note_detrending(choices, archive)
+    choices.note_passed_over()
     kept = {k: find_column(table, "keep", k, name) for k in request.keep if k not in choices.roles}
     found = {str(k): label for k, label in kept.items() if label}
     return Interpretation(choices.table, choices.roles, found, archive, choices.notes)
@@ -149,20 +151,31 @@ def _unpack_dates(choices: Choices, request: Request) -> None:
 
 def _check_exposure(choices: Choices, request: Request) -> None:
     """Give up an exposure that was only guessed, if it cannot be compared with the times."""
-    table, roles = choices.table, choices.roles
-    if "exposure" not in roles or "exposure" in choices.settled:
+    table, label = choices.table, choices.roles.get("exposure")
+    if label is None or "exposure" in choices.settled:
         return
-    label, time = roles["exposure"], table.columns[roles["time"]]
     unit = "s" if table.columns[label].kind == "m" else stated_unit(table, label, of_time=True)
-    timed = request.time_unit or unit_of_times(time, roles["time"]) or not holds_numbers(time)
     if unit is None and label == "exposure" and request.bare_exposure:
         return
-    if not (known_time_unit(unit or "") and timed):
-        del roles["exposure"]
+    if not (known_time_unit(unit or "") and _fits_times(unit, choices, request)):
+        del choices.roles["exposure"]
+
+
+def _fits_times(unit: str | None, choices: Choices, request: Request) -> bool:
+    """Whether a length of time in this unit, or in none, can be compared with the times."""
+    label = choices.roles["time"]
+    time = choices.table.columns[label]
+    if unit is None:
+        return holds_numbers(time)
+    return bool(request.time_unit or unit_of_times(time, label) or not holds_numbers(time))
 
 
 def _complete_errors(choices: Choices) -> None:
-    """Join the two sides of asymmetric errors, or say which errors go unused."""
+    """Find errors that are not one column named after the signal.
+
+    They may be the two sides of an error bar, a variance, or a column of errors that follows the
+    signal. Failing those, the columns that might hold them are recorded for the user.
+    """
     signal, found = choices.roles["signal"], choices.roles.get("error")
     order = list(choices.table.columns)
     # Far from the signal, a bare "sigma" is as likely a significance.
@@ -181,7 +194,10 @@ def _complete_errors(choices: Choices) -> None:
         choices.derive("error", ", ".join(pair), column, pair)
         choices.note(
             "asymmetric_errors",
-            "the errors are asymmetric, so the mean of {upper!r} and {lower!r} is used",
+            "half the distance from {lower!r} to {upper!r} is taken as the 1σ error, even if they "
+            "are asymmetric"
+            if ends
+            else "the errors are asymmetric, so the mean of {upper!r} and {lower!r} is used",
             upper=pair[0],
             lower=pair[1],
         )
@@ -195,8 +211,12 @@ def _complete_errors(choices: Choices) -> None:
         stray = errors.stray_errors(signal, numeric, order)
         if stray and errors.follows_signal(stray[0], signal, order):
             choices.roles["error"] = stray[0]
-        elif unused := stray or _like_errors(choices, numeric):
-            choices.note_unused_errors(unused)
+        else:
+            # The ends of an interval are seldom 1σ apart, so they are never offered as errors.
+            ends = [k for pair in errors.side_pairs(numeric).values() for k in pair]
+            ends = [k for k in ends if k != signal and k not in choices.not_signal]
+            possible = stray or [k for k in _like_errors(choices, numeric) if k not in ends]
+            choices.passed_over |= {"error": possible, "interval": ends}
 
 
 def _like_errors(choices: Choices, numeric: list[str]) -> list[str]:
@@ -220,109 +240,3 @@ def _find_live_time(choices: Choices, width: bins.Width | None) -> None:
         # An exposure of 0 throughout means instants, as it does to `simulate`.
         if live is not None and live.values.ndim == 1 and np.any(live.values > 0):
             choices.table = choices.table.assign({LIVE_TIME: live})
-
-
-def _use_as_exposure(choices: Choices, label: str, width: Column) -> None:
-    """Take the width of the bins as the exposure, if it can be compared with the times."""
-    time = choices.table.columns[choices.roles["time"]]
-    has_unit = unit_of_times(time, choices.roles["time"]) or not holds_numbers(time)
-    if has_unit if width.unit else holds_numbers(time):
-        choices.derive("exposure", label, width)
-
-
-def _note_unused(choices: Choices) -> None:
-    """Name the columns that could have been the signal or its error, but for what they hold."""
-    table, roles = choices.table, choices.roles
-    unused = list(table.set_aside)
-    if choices.is_open("signal"):
-        free = [k for k in choices.free() if k not in choices.not_signal and not time_rank(k)]
-        unknown = [k for k in free if not (names.never_signal(k) or errors.looks_like_error(k))]
-        # A lone column called "depth" or "phase" may well be the signal.
-        unused += free if len(free) == 1 and not names.may_matter(free[0]) else unknown
-    elif "signal" in roles:
-        guessed, fields = "signal" not in choices.settled, [k.rpartition(".")[2] for k in unused]
-        unused = [
-            label
-            for label, field in zip(unused, fields, strict=True)
-            if (guessed and names.signal_rank(field))
-            or (choices.is_open("error") and errors.looks_like_error(field))
-        ]
-    if unused and ("signal" in roles or choices.is_open("signal")):
-        choices.note(
-            "unused_columns",
-            "{taken}, and {listed} goes unused{why}",
-            taken=f"{roles['signal']!r} is the signal"
-            if "signal" in roles
-            else "no signal is found",
-            listed=quoted(unused),
-            why=", as it does not hold one number for each time" * (unused[0] in table.set_aside),
-        )
-
-
-def _note_detrending(choices: Choices, archive: Archive | None) -> None:
-    """Say so if the signal has had trends removed, which changes the noise that we would fit."""
-    if (label := choices.roles.get("signal")) is None:
-        return
-    # lightkurve copies the column that it was asked for to "flux".
-    origin = choices.table.header.get("FLUX_ORIGIN", label) if label == "flux" else label
-    detrended, raw = ("", "") if archive is None else archive.detrended
-    word = names.bare(str(origin))
-    if names.DETRENDED.search(word) or (detrended and re.fullmatch(detrended, word)):
-        others = matching(choices.table, raw)
-        choices.note(
-            "detrended",
-            "{label!r} has been detrended, so slow variations may be missing from it and from any "
-            "fit of its noise" + "; {option} reads it as measured" * bool(others),
-            label=origin,
-            option=option("signal", others[0]) if others else None,
-        )
-
-
-def _look_for_series(choices: Choices) -> None:
-    """Point at times that start again below a comment, or years and dates that most rows share."""
-    table, label = choices.table, choices.roles["time"]
-    time = table.columns[label]
-    if "object" in choices.roles or np.ndim(time.values) != 1:
-        return
-    for row, comment in table.header.get("COMMENTS", ()) if time.kind in "iufM" else ():
-        if 1 < row < table.size and time.values[row] < time.values[row - 2] < time.values[row - 1]:
-            choices.note(
-                "times_restart",
-                "the times start again below the comment {comment!r}; all the rows are read as "
-                "one series, so split the file if they are not",
-                comment=comment[:80],
-            )
-            return
-    if time.kind in "iuf":
-        coarse = label != "time" and evidence.is_whole(evidence.numbers(time), 1600, 2200)
-    elif time.kind == "M":
-        coarse = label not in choices.sample.columns
-    else:
-        # Hours that are given as plain numbers are not joined to written dates.
-        coarse = any(time_rank(k) and own.kind in "iuf" for k, own in choices.free().items())
-    if coarse and choices.repeats(label):
-        choices.note(
-            "repeated_dates",
-            "most rows share their time {label!r} with others; check whether another column "
-            "completes it, or the table holds several series",
-            label=label,
-        )
-
-
-def _look_for_levels(choices: Choices) -> None:
-    """Point at a column of labels, under no known name, that parts the signal into levels."""
-    unnamed = choices.table.positional
-    labels = {k: c for k, c in choices.free().items() if c.kind in ("OUSiu" if unnamed else "OUS")}
-    if not labels or "object" in choices.roles:
-        return
-    signal = evidence.numbers(choices.sample.columns[choices.roles["signal"]])
-    for label, column in labels.items():
-        if column.values.shape == signal.shape and evidence.parts_levels(column, signal):
-            choices.note(
-                "unmodelled_levels",
-                "the signal has another level for each value of {label!r}; to give each its own "
-                "mean, pass {option}",
-                label=label,
-                option=option("instrument", label),
-            )
-            return

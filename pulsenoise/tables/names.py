@@ -51,7 +51,7 @@ LIMITS = re.compile(r"(?:is)?(?:upper|up)?lim(?:it)?(?:flag)?|ul|isul|faintertha
 DETECTIONS = re.compile(r"(?:is)?detected|(?:is)?detection")
 DETRENDED = re.compile(r"detrend|flattened|pdcsap|kspsap|^detflux|^flatflux|^fluxflat$|sysrem")
 FILTER_NAME = re.compile(r"[ugrizyUBVRIJHKGY]['cs]?|[BR]P|[CT][VRGB]|Vis\.|Visual|w[1-4]")
-"""What the band of a table with no header, or a part of a column's name, may be called."""
+"""What the bands may be called, in a table with no header."""
 SPECTROGRAPH = re.compile(
     r"harps|hires|feros|coralie|espresso|carmenes|elodie|sophie|pfs|apf|neid|chiron|uves",
     re.IGNORECASE,
@@ -60,10 +60,10 @@ SPECTROGRAPH = re.compile(
 _NEVER_SIGNAL = re.compile(
     r"(?:unnamed|col)?\d*|level\d+|index|row|recno|n|no|id|realization|cadenceno|phase"
     r"|(?:field)?(?:ra|dec?)(?:j2000|deg)?|airmass|seeing|fwhm|chi2?|sharp|snr|night|timecorr"
-    r"|timedel|fracexp|.*(?:bkg|background|sky|poscorr|limit|depth|overerror|magzp|zeropoint).*"
+    r"|timedel|livetime|fracexp|.*(?:bkg|background|sky|poscorr|limit|depth|overerror|magzp|zeropoint).*"
     r"|.*(?<!con)centr(?!ic).*"
     r"|(?:lim|zp|zero|ref)mag|(?:diff)?maglim|mag5sig|flux(?:unit|limit|ul)"
-    r"|month|week|hour|minute|doy|dayofyear|n(?:days|obs|points)"
+    r"|month|week|hour|minute|second|doy|dayofyear|n(?:days|obs|points)"
 )
 _LABELS = (BANDS, INSTRUMENTS, OBJECTS, WEAK_OBJECTS, EXPOSURES, LIMITS, DETECTIONS)
 
@@ -123,14 +123,3 @@ def holds_counts(name: str, unit: str | None) -> bool:
 def family(name: str) -> str | None:
     """Which of magnitude, flux, rate and velocity a name speaks of."""
     return next((kin for kin, form in _FAMILIES.items() if re.search(form, bare(name))), None)
-
-
-def other_bands(signal: str, labels: list[str]) -> list[str]:
-    """The names that differ from the signal's by a filter alone, as Bmag does from Vmag or mag."""
-
-    def unbanded(name: str) -> str:
-        text = re.sub(r"^([A-Za-z]{1,2})(?=mag|flux)|(?<=mag)([A-Z])$", r" \1\2 ", name)
-        parts = re.findall(r"[^\W_]+", text)
-        return "".join(part for part in parts if not FILTER_NAME.fullmatch(part)).lower()
-
-    return [k for k in labels if k != signal and unbanded(k) == unbanded(signal)]

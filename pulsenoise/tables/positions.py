@@ -1,6 +1,15 @@
 """The roles of columns whose names say nothing: by their order, if their values agree with it.
 
-Order is weak evidence. Where the values of a column speak against its place, the user is asked.
+Order is weak evidence, so the values are checked against it:
+
+- If the "time" only numbers the rows and another column is a clock, the user is asked. If Julian
+  dates follow it directly, they are the time.
+- If the "signal" only rises, is constant, or is a label such as a camera's number, the user is
+  asked.
+- If the "error" is often negative, is a whole-number count or dwarfs the signal's range, the signal
+  has no errors and a note says so; if more columns follow, the user is asked. One that repeats the
+  signal, as a smoothed copy does, brings only the note.
+- Errors that may be another quantity, and a first row unlike the rest, are kept with a note.
 """
 
 from __future__ import annotations
@@ -39,6 +48,7 @@ def assign_by_position(choices: Choices) -> None:
     if guessing and "signal" in choices.roles:
         _check_unfitted_header(choices, values)
         _note_choice(choices, values)
+    _note_odd_first_row(choices, values)
 
 
 def _numbers(choices: Choices) -> Values:
@@ -64,6 +74,7 @@ def _after(choices: Choices, values: Values, label: str) -> list[str]:
 
 
 def _choose_time(choices: Choices, values: Values) -> None:
+    """Take the first column of numbers or dates, joined with any parts of a date that follow."""
     free = choices.free()
     filled = [k for k, own in values.items() if not np.isnan(own).all()]
     usable = [k for k, column in free.items() if k in filled or holds_dates(column)] or list(free)
@@ -128,6 +139,7 @@ def _choose_signal(choices: Choices, values: Values) -> None:
 
 
 def _repeats_clock(values: Floats, time: Floats | None) -> bool:
+    """Whether values are the times plus an offset: a part of a step, or that of another JD."""
     if not evidence.rises(values):
         return False
     if time is None:
@@ -186,8 +198,18 @@ def _choose_error(choices: Choices, values: Values) -> None:
         )
     elif _name_allows_error(label, order):
         choices.roles["error"] = label
+        if _UNNAMED.fullmatch(label) and evidence.may_be_another_quantity(error, own):
+            choices.note(
+                "doubtful_errors",
+                "{label!r} is taken as the errors of {signal!r} by its place alone, but its values "
+                "could be another quantity, such as a colour; pass {no} if so, or else {yes}",
+                label=label,
+                signal=signal,
+                no=option("error", "none"),
+                yes=option("error", label),
+            )
     elif not guessing:
-        choices.note_unused_errors([label])
+        choices.passed_over["error"] = [label]
     # Words that begin with a name of times are surely names, so the third counts against its place.
     elif time_rank(order[0]) and not evidence.is_like_error(error, own):
         raise _ask(choices, values, "signal", f"{label!r} is not named as an error")
@@ -200,6 +222,7 @@ def _name_allows_error(label: str, order: list[str]) -> bool:
 
 
 def _choose_labels(choices: Choices) -> None:
+    """Take text that repeats as the band, or as the instrument if it names spectrographs."""
     columns, roles = choices.sample.columns, choices.roles
     text = [k for k, c in choices.free().items() if not (holds_numbers(c) or holds_dates(c))]
     text = [k for k in text if not holds_clock(columns[k]) and choices.repeats(k)]
@@ -240,7 +263,7 @@ def _note_choice(choices: Choices, values: Values) -> None:
     unused = [k for k in choices.free() if k in values and k not in noted]
     guessed_error = "error" in roles and "error" not in choices.settled
     by_place_alone = guessed_error and not _name_allows_error(roles["error"], order)
-    if unused or len(values) > 3 or by_place_alone:
+    if (unused and "error" not in choices.settled) or len(values) > 3 or by_place_alone:
         taken = [f"{roles[k]!r} as the {k}" for k in ("time", "signal", "error") if k in roles]
         choices.note(
             "taken_by_order",
@@ -250,6 +273,22 @@ def _note_choice(choices: Choices, values: Values) -> None:
             unused=f", and not {quoted(unused)}" if unused else "",
             option=option("signal"),
         )
+
+
+def _note_odd_first_row(choices: Choices, values: Values) -> None:
+    """Without a header, a line of coordinates or counts above the table passes for a row."""
+    columns = choices.sample.columns
+    labels = [k for role in ("time", "signal") if (k := choices.roles.get(role, "")) in values]
+    for label in labels:
+        if evidence.first_stands_apart(own := evidence.measurements(columns[label])):
+            choices.note(
+                "odd_first_row",
+                "the first row has {value:g} in {label!r}, far from all the other rows; it is "
+                "kept, so remove it or start it with # if it is a heading, such as coordinates",
+                value=float(own[0]),
+                label=label,
+            )
+            return
 
 
 def _likely_signals(choices: Choices, values: Values, time: str) -> list[str]:
@@ -264,7 +303,7 @@ def _likely_signals(choices: Choices, values: Values, time: str) -> list[str]:
             if _name_allows_error(label, order):
                 continue
         counts = evidence.rises(own) or evidence.is_label(own) or evidence.is_constant(own)
-        if not (counts or label == time or label in given or choices.is_spent(label)):
+        if not (counts or label == time or label in given or label in choices.spent):
             likely[label] = False
     return sorted(likely, key=lambda k: (evidence.is_whole(values[k]), not likely[k]))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from ..times.units import known_time_unit
 from . import errors, evidence, names
 from .choices import Choices
 from .positions import assign_by_position, note_if_unordered
-from .questions import option, quoted
 from .table import Table
 from .timing.calendars import named_parts
 from .timing.clock import hints_at_time, holds_dates
@@ -32,6 +32,7 @@ def assign_roles(
     """
     choices = Choices(table, given, name)
     guess_roles(choices, need_signal)
+    choices.note_passed_over()
     for note in choices.notes:
         warn(note)
     return choices.roles
@@ -92,17 +93,12 @@ def _timed(free: dict[str, Column]) -> list[str]:
 
 
 def _find_time(choices: Choices) -> str:
+    """The column of times: by its name, or else the only rising one that has a unit of time."""
     free = choices.free()
     parts = named_parts(choices.sample).values()
     free = {k: column for k, column in free.items() if k not in parts}
     timed = _timed(free)
-    best = _best_times(timed)
-    if len(timed) > 1:
-        shares = {k: evidence.dated_share(free[k]) for k in timed}
-        full = _best_times([k for k in timed if 2 * shares[k] >= max(shares.values())])
-        if not set(full) & set(best):
-            choices.note_mostly_empty("time", best[0], full[0])
-        best = full
+    best = choices.best_filled("time", timed, _best_times)
     if not best and {"x", "y"} <= {key(k) for k in free} and len(free) <= 3:
         best = [k for k in free if key(k) == "x"]
     if not best and len(choices.sample.columns) == 1 and not any(map(names.signal_rank, free)):
@@ -112,14 +108,7 @@ def _find_time(choices: Choices) -> str:
         # Beside a column of dates, T is as likely a temperature.
         best += [k for k, column in free.items() if k != "T" and holds_dates(column)]
     if len(best) == 1:
-        finer = [k for k in free if key(k) in ("month", "hour")]
-        if finer and key(best[0]) in ("day", "date") and not holds_dates(free[best[0]]):
-            raise choices.ask("time", best, f", as it seems to be spread over {finer[0]!r} too")
-        if "signal" not in free and (dated := _dates_beside_row_numbers(best[0], free)):
-            raise choices.ask("time", [dated, *best], f", as {best[0]!r} numbers the rows")
-        if "signal" not in free and (rivals := _clocks_beyond(best[0], timed, free)):
-            why = f", as {best[0]!r} keeps its value where {rivals[0]!r} changes"
-            raise choices.ask("time", [*rivals, *best], why)
+        _check_time(choices, best[0], timed, free)
         return best[0]
     clocks = {} if best else _clocks(free)
     if len(in_time := [k for k in clocks if known_time_unit(free[k].unit or "")]) == 1:
@@ -128,6 +117,21 @@ def _find_time(choices: Choices) -> str:
         raise choices.ask("time", candidates)
     why = " (for values at even steps, give their spacing as step=)"
     raise choices.ask("time", [], why, [{"step": 1}])
+
+
+def _check_time(choices: Choices, time: str, timed: list[str], free: dict[str, Column]) -> None:
+    """Ask, if the values show that the column which is named as the time is not the whole of it."""
+    finer = [k for k in free if key(k) in ("month", "hour")]
+    if finer and key(time) in ("day", "date") and not holds_dates(free[time]):
+        raise choices.ask("time", [time], f", as it seems to be spread over {finer[0]!r} too")
+    # A table with this package's own names is taken at its word.
+    if "signal" in free:
+        return
+    if dated := _dates_beside_row_numbers(time, free):
+        raise choices.ask("time", [dated, time], f", as {time!r} numbers the rows")
+    if rivals := _finer_times(time, timed, free):
+        why = f", as {time!r} keeps its value where {rivals[0]!r} changes"
+        raise choices.ask("time", [*rivals, time], why)
 
 
 def _dates_beside_row_numbers(time: str, free: Mapping[str, Column]) -> str | None:
@@ -142,8 +146,8 @@ def _dates_beside_row_numbers(time: str, free: Mapping[str, Column]) -> str | No
     return next((k for k, v in values if evidence.rises(v) and evidence.are_julian_dates(v)), None)
 
 
-def _clocks_beyond(time: str, timed: list[str], free: Mapping[str, Column]) -> list[str]:
-    """The other times that part rows which this one does not, as dates do beside hours of a day."""
+def _finer_times(time: str, timed: list[str], free: Mapping[str, Column]) -> list[str]:
+    """The other times that change where this one repeats, as dates do beside the hour of day."""
     others = [k for k in timed if k != time and np.ndim(free[k].values) == 1]
     own = evidence.numbers(free[time]) if others and free[time].kind in "iuf" else np.zeros(0)
     if own.ndim != 1 or 2 * (count := np.unique(own).size) >= own.size:
@@ -195,6 +199,10 @@ def _find_label(role: str, choices: Choices) -> str | None:
 
 
 def _choose_signal(choices: Choices, numeric: list[str], need_signal: bool) -> None:
+    """Take the best candidate as the signal, or ask if several are equally good.
+
+    A known name counts most, then having errors, and then how surely the name means a signal.
+    """
     if "signal" in numeric:
         choices.roles["signal"] = "signal"
         return
@@ -217,12 +225,26 @@ def _choose_signal(choices: Choices, numeric: list[str], need_signal: bool) -> N
     vectors = {k for k in possible if np.ndim(free[k].values) > 1 and free[k].values.size}
     named = {k: ranks[k] > 0 and (has_error[k] or k not in vectors) for k in possible}
     scores = {k: (named[k], has_error[k], ranks[k]) for k in possible}
-    best = _highest(scores, possible)
-    if len(best) != 1 or not any(scores[best[0]]) or evidence.usable_share(free[best[0]]) < 0.5:
-        best = _fuller(choices, scores, best)
+
+    def filled(labels: Iterable[str]) -> list[str]:
+        return [k for k in labels if evidence.usable_share(free[k])]
+
+    known = [k for k in possible if named[k]]
+    # An unknown name is taken only if the known ones hold nothing, and it holds something.
+    pool = known if filled(known) or not filled(possible) else possible
+    best = choices.best_filled("signal", pool, partial(_highest, scores))
     if len(best) == 1:
-        choices.roles["signal"] = best[0]
-        _note_rivals(choices, has_error)
+        signal = choices.roles["signal"] = best[0]
+        rivals = [k for k in possible if k != signal]
+        if ranks[signal] > names.VAGUE_RANK:
+            # Beside a plain name, a few whole numbers are labels, such as those of detectors.
+            rivals = [k for k in rivals if has_error[k] or not _is_label(free[k])]
+            if has_error[signal]:
+                kind = names.family(signal)
+                rivals = [k for k in rivals if kind and names.family(k) == kind]
+        # Where only the sampling is wanted, the signal matters just for its errors.
+        if need_signal or any(has_error.values()):
+            choices.passed_over["signal"] = filled(rivals)
     elif best and (need_signal or (choices.is_open("error") and any(map(has_error.get, best)))):
         # Those that lost only for want of errors are not ruled out.
         rest = [k for k in possible if k not in best and ranks[k] >= ranks[best[0]]]
@@ -231,45 +253,13 @@ def _choose_signal(choices: Choices, numeric: list[str], need_signal: bool) -> N
         raise choices.ask("signal", best + rest)
 
 
-def _note_rivals(choices: Choices, has_error: Mapping[str, bool]) -> None:
-    """Name the other candidates that could as well be the signal. The vaguer its name, the more."""
-    signal, columns = choices.roles["signal"], choices.sample.columns
-    rank, kind = names.signal_rank(signal), names.family(signal)
-    vague, bands = rank <= names.VAGUE_RANK, names.other_bands(signal, list(has_error))
-
-    def is_rival(label: str) -> bool:
-        if has_error[label]:
-            return vague or not has_error[signal] or bool(kind and names.family(label) == kind)
-        return not rank or (vague and not kind and not has_error[signal])
-
-    rivals = [k for k in has_error if k != signal and (k in bands or is_rival(k))]
-    if others := [k for k in rivals if evidence.usable_share(columns[k])]:
-        choices.note(
-            "other_signals",
-            "{signal!r} is the signal, and {listed} may be other bands or quantities, which are "
-            "left behind; to read one, pass {option}",
-            signal=signal,
-            listed=quoted(others),
-            option=option("signal", others[0]),
-        )
+def _is_label(column: Column) -> bool:
+    return evidence.is_label(evidence.numbers(column))
 
 
 def _highest(scores: Mapping[str, Any], labels: list[str]) -> list[str]:
     top = max((scores[k] for k in labels), default=None)
     return [k for k in labels if scores[k] == top]
-
-
-def _fuller(choices: Choices, scores: Mapping[str, Any], best: list[str]) -> list[str]:
-    """The best candidates among those that do not lose most of the rows."""
-    shares = {k: evidence.usable_share(choices.sample.columns[k]) for k in scores}
-    named = [k for k in scores if names.signal_rank(k)]
-    if not any(shares[k] for k in named):
-        named = [k for k in scores if shares[k]]
-    most = max((shares[k] for k in named), default=0)
-    full = _highest(scores, [k for k in named if 2 * shares[k] >= most])
-    if len(full) == 1 and full[0] not in best and any(shares[k] for k in best):
-        choices.note_mostly_empty("signal", best[0], full[0])
-    return full or [k for k in best if names.signal_rank(k)]
 
 
 def _varies_freely(column: Column) -> bool:

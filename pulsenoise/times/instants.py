@@ -39,7 +39,7 @@ def instant(time: Any, clock: Timeline, name: str) -> float:
     own = as_timeline([time], time_unit=clock.unit, name=name)
     if not own.is_calendar or not clock.labels.values.size:
         return own.origin
-    if clock.is_calendar and _is_naive(clock.labels) and not _is_naive(own.labels):
+    if clock.is_calendar and clock.labels.is_naive and not own.labels.is_naive:
         wording = (
             "{name} has a time zone or a scale and the data's dates have none, so those are taken "
             "as UTC. Give it for both, or for neither."
@@ -51,13 +51,10 @@ def instant(time: Any, clock: Timeline, name: str) -> float:
     return as_timeline(column, time_unit=clock.unit).origin
 
 
-def _is_naive(labels: Labels) -> bool:
-    return not {"time_scale", "timezone"} & labels.attrs.keys()
-
-
 def _zoned(dates: Labels, clock: Timeline) -> Any:
+    """Dates with the time zone or the scale of the clock, unless they state their own."""
     attrs = clock.labels.attrs
-    if not _is_naive(dates) or _is_naive(clock.labels):
+    if not dates.is_naive or clock.labels.is_naive:
         return Column(dates.values, attrs=dates.attrs)
     if "timezone" in attrs:
         return pd.DatetimeIndex(dates.values).tz_localize(attrs["timezone"])
@@ -68,7 +65,7 @@ def _counted(dates: Labels, clock: Timeline) -> Column:
     """Dates as days from the clock's zero; unchanged, and so refused later, if that is unknown."""
     attrs, values = clock.labels.attrs, dates.values
     reference, scale = str(attrs.get("time_reference", "")), str(attrs.get("time_system")).lower()
-    if scale in _SCALES and not _is_naive(dates):
+    if scale in _SCALES and not dates.is_naive:
         given = labels_to_time(values, dates.attrs.get("time_scale", "utc"))
         values = time_to_labels(in_scale(given, scale))[0]
     values = values.astype("M8[us]")

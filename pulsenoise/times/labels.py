@@ -31,6 +31,11 @@ class Labels(NamedTuple):
     attrs: dict[str, Any]
     """``time_unit``, ``time_scale``, ``timezone`` and descriptive attributes, where they apply."""
 
+    @property
+    def is_naive(self) -> bool:
+        """Whether dates state neither a time zone nor a time scale."""
+        return not {"time_scale", "timezone"} & self.attrs.keys()
+
 
 def time_coordinate(array: xr.DataArray) -> str | None:
     """Name the time coordinate along which a signal lies; None if the array itself is times."""

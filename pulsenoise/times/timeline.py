@@ -223,7 +223,7 @@ def _conform(labels: Labels, unit: str | None, like: Timeline, name: str) -> Lab
             "goes with; give the same time_unit for both"
         )
     if kind == "M":
-        return _on_clock(labels, other, name)
+        return _in_same_scale(labels, other, name)
     require_same_calendar(labels.attrs, other.attrs, name)
     if kind == "m" or labels.unit is not None:
         if like.unit is None:
@@ -240,11 +240,11 @@ def _conform(labels: Labels, unit: str | None, like: Timeline, name: str) -> Lab
     return Labels(values, like.unit, labels.attrs)
 
 
-def _on_clock(labels: Labels, other: Labels, name: str) -> Labels:
+def _in_same_scale(labels: Labels, other: Labels, name: str) -> Labels:
+    """Dates converted to the time scale of the ``other`` dates."""
     scale, target = (side.attrs.get("time_scale") for side in (labels, other))
-    naive = [not {"time_scale", "timezone"} & side.attrs.keys() for side in (labels, other)]
     # Dates with no zone may be local time or a reading of any clock; astropy takes them as UTC.
-    if naive[0] != naive[1] and "utc" not in (scale, target):
+    if labels.is_naive != other.is_naive and "utc" not in (scale, target):
         raise ValueError(
             f"of {name} and the times that it goes with, only one has a time zone or a time "
             "scale; give both in the same kind"

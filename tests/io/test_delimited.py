@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pulsenoise.io import describe_columns, read
-from pulsenoise.notes import PulsenoiseWarning
+from pulsenoise.notes import PulsenoiseWarning, collected
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -245,3 +245,14 @@ def test_refusals_name_the_cause(content, options, message, load):
 def test_standard_input(monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CSV.encode()))))
     assert columns(read("-")) == EXPECTED
+
+
+@pytest.mark.parametrize("delimiter", ",;\t| ")
+@pytest.mark.parametrize("odd", ["", "# a,1,2,3", "Mean,58002,15,0.1", "name,mjd,mag,magerr"])
+def test_one_odd_line_among_rows_that_begin_with_a_label(odd, delimiter, load):
+    """Plain tables are checked all at once, and that check must miss no line."""
+    lines = ["name,mjd,mag,magerr", *each_line(ROWS, "star,{}").splitlines()]
+    text = "\n".join([*lines[:3], *filter(None, [odd]), *lines[3:]]).replace(",", delimiter)
+    with collected() as notes:
+        assert columns(load(text)) == EXPECTED
+    assert [note.code for note in notes] == ["rows_left_out"] * odd.startswith("Mean")

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pulsenoise
 from pulsenoise.notes import PulsenoiseWarning
 from pulsenoise.series import as_dataset, as_light_curves, as_sampling
+from pulsenoise.tables.evidence import may_be_another_quantity
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -430,3 +431,53 @@ def test_blocks_whose_times_start_again(load):
 def test_a_day_with_a_fraction_and_placeholders_of_climate_records(load):
     ds = load(unnamed(2020, YEAR - 2000, MONTH + 0.25, np.r_[-8888, -32768, MAG[2:] - 15]))
     assert (ds.time[0], ds.attrs["dropped_sentinel"]) == (np.datetime64("2020-01-03T06"), 2)
+
+
+@pytest.mark.parametrize(
+    "colour",
+    [
+        0.65 + ERR,  # Steady, as that of an eclipsing binary is.
+        0.3 + 0.4 * (MAG - 15),  # In step with the magnitude, as that of a pulsating star is.
+    ],
+)
+def test_an_unnamed_colour_is_not_taken_as_errors_in_silence(colour, load):
+    load(unnamed(MJD, MAG, colour))
+    assert "such as a colour; pass error='none'" in load.said
+    assert ("error" in load(unnamed(MJD, MAG, colour), error="none"), load.said) == (False, "")
+    assert ("error" in load(unnamed(MJD, MAG, colour), error=3), load.said) == (True, "")
+
+
+@pytest.mark.parametrize("size", [8, 30, 300])
+def test_true_errors_of_a_constant_star_are_seldom_doubted(size):
+    rng = np.random.default_rng(size)
+    errors = rng.uniform(0.02, 0.04, (200, size))
+    doubted = [may_be_another_quantity(own, rng.normal(15, own)) for own in errors]
+    assert np.mean(doubted) < (0.15 if size == 8 else 0.02)
+
+
+@pytest.mark.parametrize(
+    ("line", "times"), [("83.633,22.014,0.1", MJD), ("83.633,-69.5,0.1", MJD - 57900)]
+)
+def test_a_first_line_of_coordinates_is_pointed_at(line, times, load):
+    load(f"{line}\n{unnamed(times, MAG, ERR)}")
+    assert "far from all the other rows" in load.said
+    assert load(f"# {line}\n{unnamed(times, MAG, ERR)}").sizes["time"] == N
+    assert not load.said
+
+
+def test_a_placeholder_in_the_first_row_is_no_heading(load):
+    load(unnamed(MJD, np.r_[99.99, MAG[1:]], ERR))
+    assert "placeholder" in load.said
+    assert "first row" not in load.said
+
+
+def test_the_time_of_day_beside_dates_is_whole_and_checked():
+    table = {"date": ["2024-01-02"], "hour": 7, "minute": 8, "second": 9.5, "flux": 1.0}
+    assert as_dataset(table).time.values[0] == np.datetime64("2024-01-02T07:08:09.5")
+    with pytest.raises(ValueError, match=r"'hour'.* 1230 .*no hour"):
+        as_dataset(table | {"hour": 1230})
+
+
+def test_a_width_with_a_unit_needs_only_the_time_unit():
+    table = {"t": MJD, "flux": MAG, "bin_width [s]": 864.0}
+    assert_allclose(as_dataset(table, time_unit="d").exposure, 0.01)

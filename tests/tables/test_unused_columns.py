@@ -170,3 +170,46 @@ def test_a_stray_cell_in_a_text(stray, load):
     lines = pd.DataFrame(PLAIN).to_csv(index=False).splitlines()
     lines[4] += stray
     assert_plain(load("\n".join(lines)))
+
+
+@pytest.mark.parametrize("signal", [None, "flux"])
+@pytest.mark.parametrize(
+    "ends",
+    [
+        ("Lower confidence limit (2.5%)", "Upper confidence limit (97.5%)"),
+        ("limit_lo", "limit_hi"),
+        ("flux_lower (2.5%)", "flux_upper (97.5%)"),
+    ],
+)
+def test_confidence_limits_are_named_but_not_taken_as_errors(ends, signal):
+    table = {"Time": T, "flux": Y, ends[0]: Y - 2 * E, ends[1]: Y + 2 * E}
+    ds, said = heard(pn.as_dataset, table, signal=signal)
+    assert "error" not in ds
+    assert all(repr(label) in said for label in ends)
+    assert "1σ" in said
+    assert "error=" not in said
+
+
+def test_one_note_names_all_that_is_unused():
+    with collected() as notes:
+        pn.as_dataset({"mjd": T, "flux": Y, "rms": E, "level": Y + 1, "airmass": E + 1})
+    (note,) = notes
+    assert "'rms', 'level' go unused" in note
+    assert "error='rms'" in note
+    assert "signal='level'" in note
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [{"bin_width": 0.1}, {"T_+ve": 0.1, "T_-ve": -0.1}, {"t_min": T - 0.1, "t_max": T + 0.1}],
+)
+def test_columns_that_gave_the_exposure_are_not_called_unused(extra):
+    ds, said = heard(pn.as_dataset, {"t": T, "y": Y} | extra)
+    assert ("exposure" in ds.coords, said) == (True, "")
+
+
+@pytest.mark.parametrize("other", ["flux", "x"])
+def test_an_empty_signal_is_not_replaced_in_silence(other):
+    ds, said = heard(pn.as_dataset, {"mjd": T, "mag": np.nan, other: Y})
+    assert_array_equal(ds.signal, Y)
+    assert "'mag' has no measurement" in said

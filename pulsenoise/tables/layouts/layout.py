@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...times.column import Column
 from ...times.scales import clock_in_name
 from ..choices import Choices
-from ..evidence import dated_share, numbers, usable_share
+from ..evidence import numbers
 from ..names import bare
 from ..table import Table
 
@@ -102,10 +102,9 @@ class Archive:
         def free(forms: str) -> list[str]:
             return [k for k in matching(choices.sample, forms) if k not in choices.roles.values()]
 
-        if choices.is_open("time") and (found := free(self.time)):
-            choices.roles["time"] = _first_full(choices, "time", found, dated_share)
-        if choices.is_open("signal") and (found := free(" ".join(self.signals))):
-            choices.roles["signal"] = _first_full(choices, "signal", found, usable_share)
+        for role, forms in (("time", self.time), ("signal", " ".join(self.signals))):
+            if choices.is_open(role) and (found := free(forms)):
+                (choices.roles[role],) = choices.best_filled(role, found, lambda own: own[:1])
         signal = bare(choices.roles.get("signal", ""))
         matches = ((re.fullmatch(form, signal), errors) for form, errors in self.signals.items())
         error = next((match.expand(errors) for match, errors in matches if match), "")
@@ -122,20 +121,6 @@ class Archive:
 def matching(table: Table, forms: str) -> list[str]:
     """The columns that the patterns name, in the patterns' order."""
     return [k for form in forms.split() for k in table.columns if re.fullmatch(form, bare(k))]
-
-
-def _first_full(
-    choices: Choices, role: str, labels: list[str], share: Callable[[Column], float]
-) -> str:
-    """The first column, unless it loses most of the rows that a later one has."""
-    columns = choices.sample.columns
-    if (first := share(columns[labels[0]])) >= 0.5:
-        return labels[0]
-    shares = [share(columns[k]) for k in labels]
-    label = next(k for k, own in zip(labels, shares, strict=True) if 2 * own >= max(shares))
-    if label != labels[0] and first:
-        choices.note_mostly_empty(role, labels[0], label)
-    return label
 
 
 def _from_blocks(table: Table, form: str) -> Column:

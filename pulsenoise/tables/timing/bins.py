@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,14 +40,23 @@ _REACHES = (r"(?:t|time|mjd)pos", r"(?:t|time|mjd)neg")
 _LIVE_TIMES = re.compile(r"exposure|exptime|exposuretime|texp|livetime")
 
 
+class _Edge(NamedTuple):
+    """What a name such as ``mjd_start`` says."""
+
+    clock: str
+    """The rest of the name, which the two edges of a bin share."""
+    is_end: bool
+    is_sure: bool
+    """Whether the name can only mean a time. "start" and "tmin" count only as one of a pair."""
+
+
 @lru_cache(maxsize=4096)
-def _edge(label: str) -> tuple[str, bool, bool] | None:
-    """For the name of a bin's edge: the rest of it, whether it is the end, and whether surely."""
+def _edge(label: str) -> _Edge | None:
     if (match := _EDGE.fullmatch(names.bare(label))) is None:
         return None
     side = match[2] or match[5] or match[6]
     rest = match[0].replace(side, "", 1)
-    return rest, side in f"{_ENDS}|{_HIGHS}".split("|"), bool(match[2] and rest)
+    return _Edge(rest, side in f"{_ENDS}|{_HIGHS}".split("|"), bool(match[2] and rest))
 
 
 def _edges(choices: Choices) -> list[str]:
@@ -63,11 +72,11 @@ def _edges(choices: Choices) -> list[str]:
     }
     pairs = [
         [start, end]
-        for start, (rest, late, _) in found.items()
-        for end in found
-        if not late and found[end][:2] == (rest, True)
+        for start, first in found.items()
+        for end, last in found.items()
+        if last.is_end and not first.is_end and first.clock == last.clock
     ]
-    options = pairs + [[k] for k, (_, _, sure) in found.items() if sure]
+    options = pairs + [[k] for k, edge in found.items() if edge.is_sure]
     return next((own for own in options if choices.roles.get("time") in own), (options or [[]])[0])
 
 
@@ -80,6 +89,7 @@ def choose_edge(choices: Choices) -> None:
         others = [k for k in others if time_rank(k) > time_rank("date")]
     if edges and choices.is_open("time") and not others:
         choices.roles["time"] = edges[0]
+    choices.not_signal |= {k for k in edges if (edge := _edge(k)) and edge.is_sure}
     if choices.roles.get("time") in edges:
         widths = "|".join([*_WIDTHS, _DURATIONS])
         choices.not_signal |= {*edges, *(k for k in choices.free() if re.fullmatch(widths, key(k)))}
@@ -111,7 +121,8 @@ def move_to_middles(choices: Choices, dayfirst: bool | None, time_unit: Any) -> 
         source, values = ", ".join(edges), start.values + length / 2
     elif (stated := _width_beside(choices, time, time_unit)) is not None:
         source, width, length = stated
-        values = time.values + (-length if (_edge(label) or "..")[1] else length) / 2
+        is_end = (edge := _edge(label)) and edge.is_end
+        values = time.values + (-length if is_end else length) / 2
     else:
         choices.note(
             "bin_edges",
@@ -149,7 +160,10 @@ def _in_days(length: Any) -> Column:
 
 
 def _width_beside(choices: Choices, time: Column, time_unit: Any) -> tuple[str, Column, Any] | None:
-    """The width that goes with one edge: its source, itself, and as a step to add to the times."""
+    """For times that are one edge of their bins: the width's source, its column, and its length.
+
+    The length is in the type and the unit of the times, so that it can be added to them.
+    """
     durations = [k for k in choices.free() if re.fullmatch(_DURATIONS, key(k))]
     durations = [k for k in (choices.roles.get("exposure"), *durations) if k]
     if (found := find_width(choices)) is None and durations:
@@ -178,6 +192,7 @@ def _length(choices: Choices, label: str) -> Column:
 
 
 def find_width(choices: Choices) -> Width | None:
+    """The bins' width: from its own column, the reach to each side, two edges, or the header."""
     table = choices.table
     free = {
         names.bare(k): k
@@ -261,6 +276,7 @@ def _in_seconds(column: Column) -> Column:
 
 
 def rate_unit(unit: str | None, live: Column) -> str | None:
+    """The unit of counts once they are divided by their live time."""
     if live.unit == "1":
         return unit
     per = unit_name(live.unit)

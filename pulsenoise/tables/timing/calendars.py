@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...times.column import Column
 from ...times.names import key
@@ -78,8 +81,9 @@ def unpack_dates(column: Column, named_as_date: bool) -> Column | None:
     """
     if column.kind not in "iuf" or column.values.ndim != 1 or column.unit:
         return None
-    # Most times have a fraction, which the first rows show.
-    if np.any(numbers(column.take(slice(ENOUGH))) % 1 > 0):
+    # The first rows rule out most columns, and spare a large table two copies.
+    head = numbers(column.take(slice(ENOUGH)))
+    if np.any((head % 1 > 0) | (head < 170001)):
         return None
     rest = numbers(column)
     known = rest[np.isfinite(rest)]
@@ -111,19 +115,39 @@ def join_parts(table: Table, parts: dict[str, str], name: str) -> Column:
     start = months.astype(np.int64).astype("M8[M]")
     end = start + np.timedelta64(1 if "month" in parts else 12, "M")
     length = end.astype("M8[D]") - start.astype("M8[D]")
-    seconds = np.zeros(missing.shape)
-    for part, found in values.items():
-        _, low, high, size = _PARTS[part]
-        bad = (found < low) | (found >= (length.astype(int) if part == "day" else high) + 1)
-        if bad.any():
-            raise ValueError(
-                f"column {parts[part]!r} of {name} holds {found[bad][0]:g} in data row "
-                f"{bad.argmax() + 1}, which is no {part} of that date; correct it, or name the "
-                "column of times with time="
-            )
-        seconds += (found - low) * size
+    seconds = _seconds(values, parts, name, length.astype(int), "name the times with time=")
     dates = start.astype("M8[us]") + np.rint(seconds * 1e6).astype("m8[us]")
     return Column(np.where(missing, np.datetime64("NaT", "us"), dates))
+
+
+def with_time_of_day(table: Table, dates: Column, name: str) -> Column:
+    """Add the columns called hour, minute and second to dates that all fall at midnight."""
+    parts = {key(k): k for k in table.columns if key(k) in ("hour", "minute", "second")}
+    days = dates.values
+    if "hour" not in parts or not isinstance(days, np.ndarray) or dates.kind != "M":
+        return dates
+    if np.any(days > days.astype("M8[D]")) or table.columns[parts["hour"]].kind not in "iuf":
+        return dates
+    values = {part: _part(table, label) for part, label in parts.items()}
+    seconds = _seconds(values, parts, name, None, "rename it if it is no part of the date")
+    return replace(dates, values=days + pd.to_timedelta(seconds, "s").to_numpy().astype("m8[us]"))
+
+
+def _seconds(
+    values: dict[str, Floats], labels: dict[str, str], name: str, last_day: Any, mend: str
+) -> Any:
+    """The seconds that the parts of a date add to its month, each checked against its range."""
+    seconds: Any = 0.0
+    for part, found in values.items():
+        _, low, high, size = _PARTS[part]
+        bad = (found < low) | (found >= (last_day if part == "day" else high) + 1)
+        if bad.any():
+            raise ValueError(
+                f"column {labels[part]!r} of {name} holds {found[bad][0]:g} in data row "
+                f"{bad.argmax() + 1}, which is no {part} of that date; correct it, or {mend}"
+            )
+        seconds = seconds + (found - low) * size
+    return seconds
 
 
 def _part(table: Table, label: str) -> Floats:

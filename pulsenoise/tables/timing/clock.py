@@ -1,4 +1,4 @@
-"""A table's times: their unit, scale and zero, and dates that are spread over several columns."""
+"""A table's column of times, with the unit, the scale and the zero that the table states."""
 
 from __future__ import annotations
 
@@ -18,11 +18,12 @@ from ...times.column import Column, as_column
 from ...times.dates import CLOCK, is_date
 from ...times.labels import typed_times
 from ...times.names import counts_days, key, split_unit, time_rank
-from ...times.spelling import as_floats, as_text
+from ...times.spelling import as_text
 from ...times.units import bracketed_unit, known_time_unit, time_unit_name
 from ..names import words
 from ..questions import Question, first_rows
 from ..table import Table
+from .calendars import with_time_of_day
 
 _NAMED_UNITS = {
     "s": "s",
@@ -52,7 +53,7 @@ def time_column(table: Table, label: str, name: str, dayfirst: bool | None) -> C
         raise Question(note, answers, first_rows(table)) from None
     if column.kind in "Mm":
         attrs = stated_clock(column, label, {})
-        return replace(_with_hours(table, column), unit=None, attrs=attrs)
+        return replace(with_time_of_day(table, column, "the table"), unit=None, attrs=attrs)
     if "date" in key(label) and not counts_days(label) and len(column.values):
         low, high = np.nanmin(column.values), np.nanmax(column.values)
         if (low >= 18000101 and high < 22000000) or (low >= 1.8e13 and high < 2.2e13):
@@ -152,16 +153,3 @@ def _with_clock(table: Table, label: str) -> Column:
         return date
     pairs = zip(days, as_text(table.columns[clocks[0]]).tolist(), strict=True)
     return Column(np.array([f"{day} {clock}" if day and clock else "" for day, clock in pairs]))
-
-
-def _with_hours(table: Table, dates: Column) -> Column:
-    """Add columns called hour and minute to dates that all fall at midnight."""
-    clock = {key(k): k for k in table.columns if key(k) in ("hour", "minute")}
-    values = dates.values
-    if "hour" not in clock or not isinstance(values, np.ndarray) or dates.kind != "M":
-        return dates
-    if np.any(values > values.astype("M8[D]")) or table.columns[clock["hour"]].kind not in "iuf":
-        return dates
-    lengths = {"hour": 3600, "minute": 60}
-    seconds = sum(as_floats(table.columns[k], k) * lengths[part] for part, k in clock.items())
-    return replace(dates, values=values + pd.to_timedelta(seconds, "s").to_numpy().astype("m8[us]"))

@@ -39,4 +39,11 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="pulsenoise", message="%(prog)s %(version)s")
 def main() -> None:
-    """Simulate coloured noise exactly at any timestamps, and test light curves against it."""
+    """Simulate coloured noise exactly at any timestamps, and test light curves against it.
+
+    \b
+    To look for periods in a light curve:
+      pulsenoise analyze star.csv -o report.html
+
+    "pulsenoise COMMAND --help" describes a command and its options.
+    """

@@ -37,52 +37,70 @@ def _count_or_auto(text: str) -> int | str:
     "-o",
     "--output",
     metavar="REPORT.html",
-    help="Write a self-contained page; with --by, a .csv or .parquet table.",
+    help="Write an HTML report with pictures; with --by, a .csv or .parquet table.",
 )
 @overwrite_option
 @json_option
-@click.option("--by", metavar="COLUMN", help="FILE is a catalogue: give a row for each id in this.")
+@click.option(
+    "--by", metavar="COLUMN", help="Analyse each object of a catalogue. COLUMN holds their ids."
+)
 @click.option(
     "--min-period",
     type=Amount("duration"),
-    help="0.1, or '2 h'. By default as short as the sampling, and a million frequencies, allow.",
+    help="The shortest period to search, such as 0.1 or '2 h'. By default it is chosen from the "
+    "sampling.",
 )
-@click.option("--max-period", type=Amount("duration"), help="By default the baseline.")
+@click.option(
+    "--max-period",
+    type=Amount("duration"),
+    help="The longest period to search. By default the span of the data.",
+)
 @click.option(
     "--harmonics",
     type=_count_or_auto,
     default="auto",
     metavar="N",
-    help="Fit this many at each period. By default each peak takes the shape that suits it.",
+    help="Fit N harmonics at each period. By default the shape is chosen for each peak.",
 )
 @click.option(
     "--simulations",
     type=click.IntRange(min=0, max=10**7),
     default=0,
     metavar="N",
-    help="Check the analytic false-alarm probability with this many curves, at least 99.",
+    help="Check the false-alarm probability with N simulated curves, at least 99.",
 )
 @seed_option
 @exposure_option
-@click.option("--model", metavar="MODEL", help="Fit this null, instead of comparing the usual.")
+@click.option(
+    "--model",
+    metavar="MODEL",
+    help='The noise model to fit, such as "DampedRandomWalk(tau=30)". By default several are '
+    "compared.",
+)
 @click.option(
     "--free",
     multiple=True,
     metavar="NAME",
-    help="A parameter of --model to fit, or 'none'. Repeatable. By default amplitude and shape.",
+    help="A parameter of --model to fit, or 'none'. Repeatable. By default its amplitude and "
+    "those that shape its spectrum.",
 )
 @click.option(
     "--fit-noise",
     type=click.Choice(["scale", "jitter", "both", "none"]),
-    help="Fit just a factor on the errors, or added white noise. By default what the data need.",
+    help="Correct the error bars by a fitted factor (scale) or by added white noise (jitter). By "
+    "default the data decide.",
 )
 @click.option(
     "--trend",
     type=click.IntRange(min=0, max=10),
     metavar="DEGREE",
-    help="Fit this polynomial in time, or 0 for none. By default a line, if the data need one.",
+    help="Fit a polynomial trend, or 0 for none. By default a line, if the data need one.",
 )
-@click.option("--outliers", is_flag=True, help="Weight down points that the others contradict.")
+@click.option(
+    "--outliers",
+    is_flag=True,
+    help="Give less weight to outliers. Eclipses and flares count as outliers too.",
+)
 @reader_options
 def analyze(
     file: str,
@@ -94,7 +112,11 @@ def analyze(
     exposure: Any,
     **given: Any,
 ) -> None:
-    """Fit the noise of the light curve in FILE, and find the periods that stand above it.
+    """Fit the noise of the light curve in FILE, and find the periods that it cannot explain.
+
+    \b
+    For example:
+      pulsenoise analyze star.csv --min-period 0.2 -o report.html
 
     The exit status is 0 whatever the verdict. FILE may be - for standard input.
     """

@@ -16,7 +16,7 @@ from .._version import __version__
 from ..engines.seeding import Seed
 from ..engines.threads import serial
 from ..io import atomic_path, check_destination, require
-from ..io.destination import FORMATS
+from ..io.destination import format_by_suffix
 from ..io.flat import MAX_ROWS
 from ..io.source import local_path
 from ..models import Model
@@ -48,11 +48,11 @@ def wants_chunks(
     chunks: int | None,
     scheduler: str | None,
 ) -> bool:
-    """Whether a run is for `write_in_chunks`. It is an error if so and the format cannot do it."""
+    """Whether a run needs `write_in_chunks`. Raises if it does and the format has no chunks."""
     if chunks is None and scheduler is None:
         if n_realizations is None:
             return False
-        kind, values = _format(path), n_realizations * n_times
+        kind, values = format_by_suffix(path), n_realizations * n_times
         if values <= (MAX_NETCDF_VALUES if kind == "netcdf" else MAX_ROWS):
             return path is not None and kind in DRAFTS and unfinished_seed(path) is not None
         _draft_type(path, f"{n_realizations:,} realizations of {n_times:,} points are")
@@ -147,13 +147,9 @@ def _fill(
     return len(spans) - len(missing)
 
 
-def _format(path: PathLike | None) -> str | None:
-    return next((kind for end, kind in FORMATS.items() if str(path).lower().endswith(end)), None)
-
-
 def _draft_type(path: PathLike | None, subject: str) -> type[Draft]:
     """The kind of draft for a path, or an error whose sentence begins with ``subject``."""
-    kind = _format(path)
+    kind = format_by_suffix(path)
     if kind not in DRAFTS:
         where = "standard output" if path in (None, "-") else path
         raise ValueError(

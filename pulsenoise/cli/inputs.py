@@ -18,6 +18,16 @@ from .options import together
 FLAG_CUTS = ("drop_flagged", "flag_mask", "keep_flag")
 _FILE_OPTIONS = ("table", "delimiter", "decimal", "encoding")
 _SETTINGS = ("step", "time_unit", "dayfirst", *_FILE_OPTIONS, "max_bytes")
+_COLUMN_HELP = {
+    "time": "The column of times: its name, or its number from 1. By default it is found.",
+    "signal": "Likewise the values. This and the next six may be 'none'.",
+    "error": "The 1-sigma errors.",
+    "band": "The filter of each row.",
+    "instrument": "The instrument of each row. Each gets its own mean.",
+    "object": "The id of each row's object.",
+    "flag": "The quality flag.",
+    "exposure": "The length of each exposure.",
+}
 
 
 class ReaderOption(click.Option):
@@ -57,10 +67,13 @@ reader_options = together(
     _option("--drop-flagged", is_flag=True, help="Leave out rows whose quality flag is not zero."),
     _option("--flag-mask", type=_bits, metavar="BITS", help="Leave out rows with these flag bits."),
     _option(
-        "--keep-flag", multiple=True, metavar="FLAG", help="Keep only rows so flagged. Repeatable."
+        "--keep-flag",
+        multiple=True,
+        metavar="FLAG",
+        help="Keep only rows with this flag. Repeatable.",
     ),
     *(
-        _option(option, metavar="COLUMN", help=f"The {role}'s column: name, number or 'none'.")
+        _option(option, metavar="COLUMN", help=_COLUMN_HELP[role])
         for role, option in COLUMN_OPTIONS.items()
     ),
     _option(
@@ -81,15 +94,23 @@ reader_options = together(
         metavar="NUMBER",
         help="A value that means missing, or 'none'. Repeatable. By default 99.99 and the like.",
     ),
-    _option("--table", metavar="NAME", help="The sheet, FITS extension or other table."),
-    _option("--delimiter", metavar="CHARACTER", help="Between columns; also 'tab' or 'space'."),
+    _option(
+        "--table",
+        metavar="NAME",
+        help="Which sheet, FITS extension or table to read, if there are several.",
+    ),
+    _option(
+        "--delimiter",
+        metavar="CHARACTER",
+        help="What separates the columns: a character, 'tab' or 'space'.",
+    ),
     _option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     _option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     _option(
         "--max-bytes",
         type=click.IntRange(min=1),
         metavar="N",
-        help="Raise the limit on the size of a file.",
+        help="The largest file to load. By default 1 GB.",
     ),
 )
 

@@ -81,15 +81,8 @@ def inform(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
-def warn(message: str) -> None:
-    """Print a warning, once, and keep it for the JSON and the report."""
-    line = printable(message)
-    if line not in (heard := warnings_so_far()):
-        heard.append(line)
-        click.echo(f"Warning: {line}", err=True)
-
-
 def warnings_so_far() -> list[str]:
+    """The warnings that were printed, each once, for the JSON and the report."""
     return click.get_current_context().meta.setdefault(_HEARD, [])
 
 
@@ -110,7 +103,10 @@ def plain_messages(ctx: click.Context) -> Iterator[None]:
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
         # A warning may come from a worker thread, which has no context of its own.
         with ctx.scope(cleanup=False):
-            warn(in_options(message if isinstance(message, str) else message_of(message)))
+            line = in_options(message if isinstance(message, str) else message_of(message))
+            if line not in (heard := warnings_so_far()):
+                heard.append(line)
+                click.echo(f"Warning: {line}", err=True)
 
     # The command owns its process, so it may also take over the warnings of other libraries.
     with listening(show), warnings.catch_warnings():

@@ -62,7 +62,7 @@ seed_option = click.option(
     "--seed",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Repeat a run exactly. By default one is drawn, and printed.",
+    help="Seed the random numbers, to repeat a run. By default one is drawn and printed.",
 )
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
 json_option = click.option(
@@ -71,5 +71,6 @@ json_option = click.option(
 exposure_option = click.option(
     "--exposure",
     type=Amount("duration"),
-    help="Each point is a mean over this long: 100, or '100 s'. Replaces the data's own.",
+    help="The time over which each point is averaged, such as 100 or '100 s'. "
+    "Replaces the data's own.",
 )

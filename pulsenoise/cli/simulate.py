@@ -14,10 +14,11 @@ import xarray as xr
 
 from .. import simulation
 from ..models import Model
+from ..notes import Note, warn
 from ..simulation.depth import wants_depth
 from .cadences import EXAMPLE, parse_cadence
 from .inputs import ReadingCommand, load, name_of, reader_options, reader_options_given
-from .messages import inform, naming_option, printable, warn
+from .messages import inform, naming_option, printable
 from .options import (
     EXAMPLE_MODEL,
     Amount,
@@ -38,18 +39,19 @@ class _Error(Amount):
 
 
 @click.command(cls=ReadingCommand, short_help="Simulate a model at a file's or a cadence's times.")
-@click.option("--model", metavar="MODEL", help=f'Such as "{EXAMPLE_MODEL}".')
+@click.option("--model", metavar="MODEL", help=f'The model, as in Python: "{EXAMPLE_MODEL}".')
 @click.option("--like", metavar="FILE", help="Take the times, errors and bands of this file.")
 @click.option(
     "--match",
     is_flag=True,
-    help="Make surrogates with the spectrum and the distribution of that file. --model is then "
-    "optional, and gives the form to fit.",
+    help="Match the spectrum and the distribution of the --like file. --model is then optional, "
+    "and gives the form to fit.",
 )
 @click.option(
     "--cadence",
     metavar="CADENCE",
-    help=f'Or make them, as in "{EXAMPLE}". Also regular, jittered, poisson, space, from_opsim.',
+    help=f'Make up the times instead, as in "{EXAMPLE}". The others are regular, jittered, '
+    "poisson, space and from_opsim.",
 )
 @click.option(
     "-n",
@@ -64,7 +66,7 @@ class _Error(Amount):
     "--output",
     required=True,
     metavar="FILE",
-    help="Ending in .nc, .zarr, .csv, .csv.gz, .ecsv, .fits or .parquet; or - for CSV on stdout.",
+    help="The file to write: .nc, .zarr, .csv, .csv.gz, .ecsv, .fits or .parquet. - prints CSV.",
 )
 @overwrite_option
 @click.option(
@@ -101,7 +103,13 @@ def simulate(
     scheduler: str | None,
     **reader: Any,
 ) -> None:
-    """Simulate a model exactly at the timestamps of a file or of a cadence."""
+    """Simulate a model exactly at the timestamps of a file or of a cadence.
+
+    \b
+    Give --model, either --like or --cadence, and -o. For example:
+      pulsenoise simulate --model "DampedRandomWalk(tau=30, sigma=0.1)" \\
+          --like star.csv -n 100 -o sims.nc
+    """
     from ..io import check_destination, write
     from . import batch
 
@@ -208,8 +216,13 @@ def _check_output(output: str, source: str | None, overwrite: bool) -> None:
 def _warn_of_objects(times: xr.Dataset, path: str) -> None:
     if "object" in times.coords and (count := np.unique(times["object"].values).size) > 1:
         warn(
-            f"{name_of(path)} holds {count} objects, which are simulated as one series. Choose one "
-            "with --object."
+            Note(
+                "objects_simulated_as_one",
+                "{name} holds {count} objects, which are simulated as one series. Choose one with "
+                "--object.",
+                name=name_of(path),
+                count=count,
+            )
         )
 
 

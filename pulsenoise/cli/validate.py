@@ -29,7 +29,11 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 @click.command(cls=ReadingCommand, short_help="Test whether light curves have a model's spectrum.")
 @click.argument("file")
-@click.option("--model", metavar="MODEL", help="By default, the one that FILE was simulated from.")
+@click.option(
+    "--model",
+    metavar="MODEL",
+    help="The model to test. By default the one that FILE was simulated from.",
+)
 @click.option("--plot", metavar="PICTURE", help="Draw the result, as .png, .pdf, .svg or .jpg.")
 @overwrite_option
 @json_option
@@ -37,7 +41,8 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
     "--simulations",
     type=click.IntRange(min=99, max=10**7),
     metavar="N",
-    help="Curves that calibrate the test. By default 999, or 199 above 20,000 points.",
+    help="The number of simulated curves to compare with. By default 999, or 199 above 20,000 "
+    "points.",
 )
 @seed_option
 @exposure_option
@@ -54,6 +59,10 @@ def validate(
     **reader: Any,
 ) -> None:
     """Test whether the light curves in FILE have a model's spectrum and amplitude.
+
+    \b
+    For example:
+      pulsenoise validate star.csv --model "DampedRandomWalk(tau=30, sigma=0.1)"
 
     The exit status is 0 whatever the verdict. FILE may be - for standard input.
     """

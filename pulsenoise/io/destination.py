@@ -31,9 +31,13 @@ _PICTURES_AND_REPORTS = {
 }  # fmt: skip
 
 
+def format_by_suffix(path: str | os.PathLike[str] | None) -> str | None:
+    return next((kind for end, kind in FORMATS.items() if str(path).lower().endswith(end)), None)
+
+
 def format_of(path: Path) -> str:
-    """The format that a suffix asks for, once its package is known to be there."""
-    found = next((kind for end, kind in FORMATS.items() if path.name.lower().endswith(end)), None)
+    """The format that a suffix asks for. Raises if there is none, or its package is missing."""
+    found = format_by_suffix(path)
     if found is None:
         raise ValueError(
             f"cannot tell a format from the name {path.name!r}; end it in {', '.join(FORMATS)}"

@@ -1,6 +1,16 @@
 """The time keywords of FITS tables: the standard's (version 4.0, section 9), OGIP's and Kepler's.
 
 Every keyword is taken from the column, else from the table's header, else from the primary one.
+Within a line below, the first keyword that is present counts.
+
+- TCUNIn, TUNITn, TIMEUNIT: the unit, which is seconds if only a zero is stated.
+- TCRPXn, TCDLTn and TCRVLn scale the column, unless TCTYPn names a derived coordinate.
+- TIMEOFFS, TIMEZERO: added to the times.
+- TIMEPIXR, with TIMEDEL, moves the times to the middles of their bins.
+- BJDREF, MJDREF, JDREF, JD_REF, DATEREF: ``time_reference``. A pair such as MJDREFI and MJDREFF
+  comes before the single keyword.
+- TCTYPn, TIMESYS: ``time_system``. TDT and ET are tt, IAT is tai, and GMT is utc.
+- TRPOSn, TREFPOS, TIMEREF: ``time_position``. No correction is applied.
 """
 
 from __future__ import annotations

@@ -43,7 +43,10 @@ EXACT_FLOATS: dict[str, Any] = (
 def read_delimited(
     text: str, name: str, *, delimiter: str | None = None, decimal: str | None = None
 ) -> Table:
-    """Find the table in a text, and type its columns."""
+    """Find the table in a text, and type its columns.
+
+    Numbers are read to the nearest float64, and integers exactly.
+    """
     lines = _records(_unescaped(_plain(text)))
     if hint := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = delimiter or hint[1], ""

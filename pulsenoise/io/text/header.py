@@ -45,7 +45,19 @@ class _Line(NamedTuple):
 
 
 def find_header(lines: list[str], dialect: Dialect, rows: list[list[str]]) -> Header:
-    """Find the names above ``rows``, which are a sample of the complete rows of data."""
+    """Find the names above ``rows``, which are a sample of the complete rows of data.
+
+    In order of preference, the names are:
+
+    1. an uncommented line that fits the rows and names a time;
+    2. a comment that fits the rows and holds known names;
+    3. a line with one name too few, as R writes;
+    4. any other uncommented line that fits;
+    5. comments with one name each, as in ``# 1 MJD`` or ``# Column 2: flux``;
+    6. a comment that fits and whose words could be names.
+
+    A line of known names that does not fit is returned as the ``misfit``.
+    """
     width = len(rows[0])
     filled = max(place + 1 for row in rows for place, cell in enumerate(row) if cell)
     nearest_first = [

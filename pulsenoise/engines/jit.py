@@ -19,8 +19,13 @@ from typing import Any
 import numba
 from numba.core import event
 
+from .compiler import NEWEST_NUMBA, InnerCompiler, KernelCompiler
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+_LEAN: dict[str, Any] = {"_nrt": False}
+_INNER: dict[str, Any] = _OPTIONS | _LEAN | {"no_cpython_wrapper": True}
+if numba.version_info.short <= NEWEST_NUMBA:
+    _LEAN["pipeline_class"], _INNER["pipeline_class"] = KernelCompiler, InnerCompiler
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 
 
@@ -64,8 +69,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `kernel`, for one that allocates nothing. It counts no references, and compiles sooner."""
-    return kernel(function, _nrt=False)
+    """As `kernel`, for one that allocates nothing, which compiles in half the time.
+
+    Like `inner` functions, it may hold no closure or comprehension, and LLVM does not vectorise its
+    loops.
+    """
+    return kernel(function, **_LEAN)
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .jit import kernel, lean_kernel
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -122,7 +122,7 @@ def _sort_each(time: Floats, starts: Integers) -> Integers:
     return order
 
 
-@kernel
+@lean_kernel
 def _average(
     time: Floats,
     step: Floats,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import transition as t
-from ..jit import inline, inner, kernel
+from ..jit import inline, inner, lean_kernel
 from ..schedule import Floats, Integers, Schedule
 from ..simd.lanes import WIDTH, Lanes, broadcast, lane_numbers, load, store, total, where_less
 from .advance import advance, advance_real, advance_with_integrals, prepare_integrals
@@ -63,7 +63,7 @@ def sample(
     return schedule.collect(value, area)
 
 
-@kernel
+@lean_kernel
 def _sample(
     tables: Floats,
     times: Floats,
@@ -180,7 +180,7 @@ def add_white_noise(
     return out
 
 
-@kernel
+@lean_kernel
 def _add_noise(
     signal: Floats,
     error: Floats,

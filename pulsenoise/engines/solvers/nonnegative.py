@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import inner, kernel
+from ..jit import inner, lean_kernel
 from ..schedule import Floats
 from ..simd.lanes import WIDTH, broadcast, load, padded, store, total
 
@@ -42,7 +42,7 @@ def match_low_passes(
     return out[:, :-1], np.sqrt(abs(out[:, -1]))
 
 
-@kernel
+@lean_kernel
 def _match(
     corners: Floats,
     n_shallow: int,

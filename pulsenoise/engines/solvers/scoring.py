@@ -55,7 +55,11 @@ def update(
             _accept(d, b, gradient, curvature, n, work)
             d.cost[b], d.reach[b] = cost[n], min(2.0 * d.reach[b], MAX_REACH)
         else:
-            d.reach[b] = 0.3 * length
+            # The cost rises about as the square of the step, so a large rise calls for a short one.
+            rise, share = cost[n] - d.cost[b], 0.3
+            if 0.0 < d.gain[b] < share * share * rise < math.inf:
+                share = max(0.05, math.sqrt(d.gain[b] / rise))
+            d.reach[b] = share * length
         d.going[b] = d.reach[b] > 1e-6 and _propose(d, b, tolerance, work)
 
 

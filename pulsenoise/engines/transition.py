@@ -27,7 +27,7 @@ import numpy as np
 from .jit import inline, inner
 from .schedule import Floats
 from .simd.elementary import cos_sin, expm1
-from .simd.lanes import WIDTH, Lanes, broadcast, load, padded, store, total, where_less
+from .simd.lanes import WIDTH, Lanes, broadcast, load, padded, store, where_less
 
 # Rows of a table of terms.
 DECAY, ANGULAR, COSINE, SINE, INTEGRATED = range(5)
@@ -99,28 +99,6 @@ def free_step(table: Floats, first: int, step: Lanes) -> tuple[Lanes, Lanes, Lan
     crossed = (sine * sine + 2.0 * decay * squared) * (0.5 / where_less(0.0, angular, angular, 1.0))
     rest = whole - squared
     return e_re, 0.0 - sine, q1 * rest + q2 * squared, (q2 - q1) * crossed, q2 * rest + q1 * squared
-
-
-@inner
-def fill_step(table: Floats, first: int, step: float, integrals: bool, out: Floats) -> None:
-    """Fill the rows of ``out`` for eight terms. An infinite step forgets the past.
-
-    Rows that involve I₁ and I₂ are zero, unless ``integrals`` is set and the step is finite.
-    """
-    if integrals and step < np.inf:
-        fill_integrals(table, first, step, fastest_rate(table, first) * step, out)
-        return
-    for row in range(STEP_ROWS):
-        store(out, (row, first), broadcast(0.0))
-    if total(load(table, (ANGULAR, first))) == 0.0:
-        e_re, g11 = real_step(table, first, step)
-    else:
-        e_re, e_im, g11, g12, g22 = free_step(table, first, step)
-        store(out, (E_IM, first), e_im)
-        store(out, (G12, first), g12)
-        store(out, (G22, first), g22)
-    store(out, (E_RE, first), e_re)
-    store(out, (G11, first), g11)
 
 
 @inline

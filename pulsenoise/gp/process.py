@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..engines.kalman.bands import BandFactor, Part, visit_parts
-from ..engines.kalman.factor import Factor, Visits
+from ..engines.kalman.factor import Cholesky, Factor, Visits
 from ..engines.schedule import Floats, Integers
 from ..engines.transition import Terms
 from ..series import Sampling
@@ -52,7 +52,7 @@ class GaussianProcess:
         return self.noise + self.layout.white_variance()
 
     @cached_property
-    def factor(self) -> Factor | BandFactor:
+    def factor(self) -> Cholesky:
         """Of the covariance of the underlying signal, before each band's scale."""
         layout, noise = self.layout, self.white_variance / self.layout.scale**2
         visits = None if self.visits is None else self.visits._replace(gain=1 / layout.scale)
@@ -100,13 +100,18 @@ class GaussianProcess:
         vars(other).pop("_whitened_terms", None)
         return other
 
+    def _unscaled(self, vectors: Floats) -> Floats:
+        """Without a copy where there are no bands."""
+        scale = self.layout.scale
+        return vectors if isinstance(scale, float) and scale == 1 else vectors / scale
+
     def whiten(self, vectors: Floats) -> Floats:
         """Multiply by L⁻¹."""
-        return self.factor.whiten(vectors / self.layout.scale)
+        return self.factor.whiten(self._unscaled(vectors))
 
     def whiten_transposed(self, white: Floats) -> Floats:
         """Multiply by L⁻ᵀ. After `whiten`, that makes C⁻¹."""
-        return self.factor.whiten_transposed(white) / self.layout.scale
+        return self._unscaled(self.factor.whiten_transposed(white))
 
     def colour(self, white: Floats) -> Floats:
         """Multiply by L, which turns unit normal numbers into a draw with a mean of zero."""

@@ -12,6 +12,7 @@ from pulsenoise.engines.kalman.factor import Factor
 from pulsenoise.engines.sampling import gaussian
 from pulsenoise.engines.schedule import make_schedule
 from pulsenoise.engines.seeding import Seed
+from pulsenoise.engines.simd.lanes import store
 from tests.cases import as_array, dense_covariance, shared
 from tests.engines.test_generator import draw
 
@@ -110,19 +111,20 @@ def test_the_noise_of_a_step_keeps_its_digits(turning, size):
     """The series and the closed form meet where |μ|Δ is 0.1."""
     decay = size / np.hypot(1, turning)
     table = np.tile([[decay], [decay * turning], [0], [1], [0]], 8)
-    out = np.empty((transition.STEP_ROWS, 8))
-    _fill_step(table, out)
+    out = np.empty((3, 8))
+    _step_noise(table, out)
     with mp.workdps(80):
         d, w = mp.mpf(table[0, 0]), mp.mpf(table[1, 0])
         whole, turned = -mp.expm1(-2 * d) / (2 * d), mp.expm1(2j * w - 2 * d) / (2j * w - 2 * d)
         exact = [(whole - turned.real) / 2, turned.imag / 2, (whole + turned.real) / 2]
-    rows = [transition.G11, transition.G12, transition.G22][: 3 if turning else 2]
+    rows = [0, 1, 2][: 3 if turning else 2]
     np.testing.assert_allclose(out[rows, 0], np.array(exact[: len(rows)], float), 1e-12, 1e-70)
 
 
 @numba.njit
-def _fill_step(table, out):
-    transition.fill_step(table, 0, 1.0, False, out)
+def _step_noise(table, out):
+    for row, noise in enumerate(transition.free_step(table, 0, 1.0)[2:]):
+        store(out, row, noise)
 
 
 def _innovations(mixture, times, exposure):

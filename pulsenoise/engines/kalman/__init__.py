@@ -1,13 +1,16 @@
 """Kalman filters over a mixture: the Cholesky factor, and the likelihood with its derivatives.
 
-`likelihood` is the entry for fits, and `factor` for whitening, sampling and prediction.
+For whitening, sampling and prediction, `factor` runs the filter in `general/`, which takes any
+terms, exposures and visits, and keeps its digits on any spectrum. Where bands have processes of
+their own, `bands` finds the same form of factor from the covariances.
 
-- `general` takes any terms, exposures and visits, and keeps its digits on any spectrum. `factor`
-  wraps it; `steps`, `transitions`, `augmented` and `substitution` are its parts.
-- `real` takes real terms only. It carries exact derivatives, and filters eight curves at once.
-- `semiseparable` filters eight sets of parameters on one curve, several times faster than `general`
-  but with fewer digits; `generators` is part of it. `trials` calls either of the two, and
-  `differences` makes derivatives of their results.
-- `single` is that recursion for one term and one set of parameters, with no derivatives.
-- `bands` is the factor where bands have processes of their own, which the others cannot hold.
+For fits, `likelihood` chooses among these, the quickest first:
+
+- `real/` takes real terms only. It carries exact derivatives, and filters eight curves at once.
+- `semiseparable/` takes any stationary terms on exposures that do not overlap. It filters eight
+  sets of parameters on one curve, and reports how many digits it lost.
+- `factor` takes the rest.
+
+`trials` calls the last two, and `differences` makes derivatives of their results. `single` is the
+semiseparable recursion for one term without derivatives, which is what a sampler asks for.
 """

@@ -2,26 +2,32 @@
 
 A term whose autocovariance is Re c exp(−μτ) gives two exposures a gap g apart the covariance
 Re c h₁h₂ exp(−μg), as in `semiseparable`. That fails for exposures that overlap, and the processes
-need not even agree on the order of the points. So each point first waits in a slot for W steps,
-during which its covariances are given outright, and only then passes into the terms' states. W is
-the least delay after which no process has an overlap; it is 1 for instants in order.
+need not even agree on the order of the points. So what the terms' states x predict for a point is
+put into a slot W − 1 steps before its turn, and the points in between add their covariances with it
+outright. W is the least delay after which no process has an overlap; it is 1 for instants in order.
 
-With x the terms' states and the slots, T a step, u what a point sees of x, and v its own slot,
+With T a step of x and the slots, j the point's slot, and v its covariances with x and the slots,
 
-    S → TSTᵀ,    d = variance − uᵀSu,    k = v − Su,    S → S + kkᵀ/d.
+    S → TSTᵀ,    d = variance − Sⱼⱼ,    k = v − Sⱼ,    S → S + kkᵀ/d.
+
+The result is a `Recursion` in which y stays zero and the excess is that prediction.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inner, kernel
+from ..jit import inline, lean_kernel
 from ..schedule import Floats, Integers
-from ..transition import INTEGRATED
-from .factor import Visits, require_affordable
+from ..simd.lanes import WIDTH, aligned_memory, broadcast, load, padded, store
+from ..transition import ANGULAR, INTEGRATED
+from .factor import NO_VISITS, Cholesky, Visits, require_affordable
+from .general.augmented import turn
+from .general.recursion import Recursion, renewed
 from .inputs import ROUNDING
 
 _PAIRS_AT_ONCE = 100_000
@@ -51,7 +57,7 @@ def visit_parts(visits: Visits | None) -> list[Part]:
 
 
 class _Placed(NamedTuple):
-    """A part on all the points in order. The ``clock`` is the earliest start yet to come."""
+    """A part on all the points in order. The ``clock`` is the latest end so far."""
 
     start: Floats
     end: Floats
@@ -65,13 +71,14 @@ class _Placed(NamedTuple):
         times = part.times
         if series[-1]:
             times = times + series[own] * (np.ptp(times) + 2 * np.max(half))
-        start, gain = np.full(place.size, np.inf), np.zeros(place.size)
-        start[own], gain[own], last = times - half, part.gain, times + half
-        clock = np.minimum(np.minimum.accumulate(start[::-1])[::-1], last.max())
-        start = np.where(start < np.inf, start, clock)
-        end = start.copy()
-        end[own] = last
-        return cls(start, end, gain, clock, int((np.searchsorted(clock, last) - own).max()))
+        end, gain, first = np.full(place.size, -np.inf), np.zeros(place.size), times - half
+        end[own], gain[own] = times + half, part.gain
+        clock = np.maximum(np.maximum.accumulate(end), first.min())
+        end = np.where(end > -np.inf, end, clock)
+        start = end.copy()
+        start[own] = first
+        delay = own + 1 - np.searchsorted(clock, first, "right")
+        return cls(start, end, gain, clock, int(delay.max()))
 
 
 def _averaged(z: np.ndarray) -> np.ndarray:
@@ -118,7 +125,7 @@ def _between(rate: np.ndarray, one: Floats, other: Floats) -> np.ndarray:
 def _generators(terms: Floats, on: _Placed, series: Integers, delay: int) -> list[np.ndarray]:
     """Each point's covariances with itself and the points before it, on (points, delay).
 
-    Then, on (points, terms): u, the decay, and what the point's slot passes to the states.
+    Then, on (points, terms): the decay less 1, the prediction's weights on x, and x's part of v.
     """
     decay, angular, cosine, sine = terms[:, :4].T
     imaginary = 0.25 * (sine - cosine) * angular / (decay**2 + angular**2)
@@ -143,24 +150,27 @@ def _generators(terms: Floats, on: _Placed, series: Integers, delay: int) -> lis
     def fall(span: Floats) -> np.ndarray:
         return np.exp(-rate * np.maximum(span, 0.0)[:, None])
 
-    earlier, later = (
-        np.arange(-1, size - 1).clip(0),
-        np.arange(delay, size + delay).clip(0, size - 1),
-    )
+    # A step predicts the point that is delay − 1 ahead, from x as the last point left it.
+    before = np.append(on.clock[0], on.clock[:-1])
+    ahead = np.minimum(np.arange(size) + delay - 1, size - 1)
     return [
         near,
-        amplitude * seen * fall(on.start - on.clock),
-        fall(on.clock - on.clock[earlier]) * (series == series[earlier])[:, None],
-        seen * fall(on.clock[later] - on.end) * (series == series[later])[:, None],
+        np.expm1(-rate * (on.clock - before)[:, None]),
+        amplitude * seen[ahead] * fall(on.start[ahead] - before),
+        seen * fall(on.clock - on.end),
     ]
 
 
-def _side_by_side(*columns: Floats) -> Floats:
-    return np.ascontiguousarray(np.concatenate(columns, axis=1))
+def _as_states(values: np.ndarray, is_complex: np.ndarray, width: int) -> Floats:
+    """From (points, terms) to (points, width): both parts of each complex term, then the real."""
+    out, paired = np.zeros((len(values), width)), 2 * np.count_nonzero(is_complex)
+    out[:, :paired] = np.ascontiguousarray(values[:, is_complex]).view(np.float64)
+    out[:, paired : paired // 2 + is_complex.size] = values.real[:, ~is_complex]
+    return out
 
 
-class BandFactor:
-    """As `Factor`, whose attributes and methods it has, for a sum of parts.
+class BandFactor(Cholesky):
+    """Factor the covariance of a sum of parts. ``noise`` is infinite where a point has no data.
 
     ``order`` lists the points as they are to be filtered. It keeps the points of each of the
     ``series`` together, and the nearer it is to the order of time, the quicker. Factors of the
@@ -180,8 +190,8 @@ class BandFactor:
                 "Integrated cannot be analysed together with Band(noise=); use a PowerLaw with a "
                 "low f_min in its place, or fit each band by itself."
             )
-        self.size, self._order, self._place = noise.size, order, np.argsort(order)
-        series = np.zeros(self.size, np.int64) if series is None else series[order]
+        size, place = noise.size, np.argsort(order)
+        series = np.zeros(size, np.int64) if series is None else series[order]
         parts = [part for part in parts if len(part.terms)]
         known = {} if known is None else known
         keys = [
@@ -189,221 +199,108 @@ class BandFactor:
         ]
         for key, part in zip(keys, parts, strict=True):
             if key[1:] not in known:
-                known[key[1:]] = _Placed.of(part, self._place, series)
+                known[key[1:]] = _Placed.of(part, place, series)
         placed = [known[key[1:]] for key in keys]
         delay = max([1, *(one.delay for one in placed)])
-        is_complex = np.concatenate([part.terms[:, 1] != 0 for part in parts])
-        n_terms, pairs = is_complex.size, np.flatnonzero(is_complex)
-        width = n_terms + pairs.size + delay
-        require_affordable(
-            self.size, width - delay, delay, 40.0 * self.size * width, self.size * width**2
-        )
-        self.cost = self.size * (width + 4.0)
+        is_complex = np.concatenate([part.terms[:, ANGULAR] != 0 for part in parts])
+        n_complex = int(np.count_nonzero(is_complex))
+        states = is_complex.size + n_complex
+        width = states + 2 + delay
+        require_affordable(size, states, delay, 40.0 * size * width, size * width**2)
 
         for key, part, on in zip(keys, parts, placed, strict=True):
             if (key, delay) not in known:
                 known[key, delay] = _generators(part.terms, on, series, delay)
         nears, *others = zip(*(known[key, delay] for key in keys), strict=True)
-        near, (sees, turns, leaves) = np.sum(nears, axis=0), map(np.hstack, others)
-        # The real parts of all terms come first, then the imaginary parts, then the slots.
-        partner = np.append(np.arange(n_terms), pairs)
-        partner[pairs] = n_terms + np.arange(pairs.size)
-        lags = (np.arange(self.size)[:, None] - np.arange(delay)) % delay
-        slots = np.take_along_axis(near, lags, axis=1) * (lags > 0)
-        self._sees = _side_by_side(sees.real, -sees.imag[:, pairs], slots)
-        self._step = (
-            _side_by_side(turns.real, turns.real[:, pairs]),
-            _side_by_side(-turns.imag, turns.imag[:, pairs]),
-            _side_by_side(leaves.real, leaves.imag[:, pairs]),
-            partner,
+        near, (change, predicts, own) = np.sum(nears, axis=0), map(np.hstack, others)
+        # The gain starts as v.
+        gain, steps = _as_states(own, is_complex, width), np.arange(size)
+        for lag in range(1, delay):
+            gain[steps[:-lag], states + 2 + steps[lag:] % delay] = near[lag:, lag]
+        zeros, is_first = np.zeros(size), np.diff(series, prepend=-1) != 0
+        recursion = Recursion(
+            is_complex.size - n_complex,
+            n_complex,
+            np.append(np.flatnonzero(is_first), size),
+            *(zeros, zeros, np.array(order, np.int64), np.zeros(size, np.bool_)),
+            *(delay, steps % delay, np.ones(size)),
+            *NO_VISITS,
+            delayed=True,
+            change=_as_states(change.conj(), is_complex, states),
+            rise=np.zeros((size, states)),
+            excess=_as_states(predicts.conj(), is_complex, states),
+            gain=gain,
+            deviation=np.empty(size),
+            weight=np.empty(size),
         )
-        self._missing = np.isinf(noise[order])
-        prior = near[:, 0] + np.where(self._missing, 0.0, noise[order])
-        self._gain, self._deviation = _factorize(self._step, self._sees, prior, self._missing)
-        self.deviation = self._deviation[self._place]
-
-    def _pass(self, function: Callable[..., None], inverse: bool, vectors: Floats) -> Floats:
-        values = np.array(vectors.T[self._order], np.float64, order="C")
-        function(
-            self._step, self._sees, self._gain, self._deviation, self._missing, inverse, values
-        )
-        return np.ascontiguousarray(values[self._place].T)
-
-    def colour(self, white: Floats) -> Floats:
-        return self._pass(_forward, False, white)
-
-    def whiten(self, data: Floats) -> Floats:
-        return self._pass(_forward, True, data)
-
-    def colour_transposed(self, vectors: Floats) -> Floats:
-        return self._pass(_backward, False, vectors)
-
-    def whiten_transposed(self, vectors: Floats) -> Floats:
-        return self._pass(_backward, True, vectors)
-
-    def conditional_variance(self) -> Floats:
-        arrays = self._sees, self._gain, self._deviation, self._missing
-        return _smooth(self._step, *arrays)[self._place]
+        super().__init__(recursion, np.isinf(noise))
+        work = aligned_memory((width + _ROWS) * padded(width)).reshape(width + _ROWS, -1)
+        _factorize(self._recursion, near[place, 0], np.array(noise, np.float64), work)
 
 
-Step = tuple[Floats, Floats, Floats, Integers]
-"""For each point and state: the factors on itself and on its partner, and what a slot gives it."""
+# The rows of the work memory after S. The first two are as in `turn`.
+_CHANGE, _CROSS, _PREDICTED, _GAIN = range(4)
+_ROWS = 4
 
 
-@inner
-def _advance(step: Step, n: int, state: Floats) -> None:
-    """Multiply the rows of ``state`` by the T that leads to point n."""
-    same, cross, leaves, partner = step
-    delay = state.shape[0] - partner.size
-    slot = partner.size + n % delay
-    for i in range(partner.size):
-        j = partner[i]
-        for c in range(state.shape[1] if j >= i else 0):
-            a, b = state[i, c], state[j, c]
-            state[j, c] = same[n, j] * b + cross[n, j] * a
-            state[i, c] = same[n, i] * a + cross[n, i] * b
-    for i in range(partner.size if n >= delay else 0):
-        for c in range(state.shape[1]):
-            state[i, c] += leaves[n - delay, i] * state[slot, c]
-    for c in range(state.shape[1]):
-        state[slot, c] = 0.0
+@lean_kernel
+def _factorize(recursion: tuple[Any, ...], signal: Floats, noise: Floats, work: Floats) -> None:
+    """Turn each v into the gain. A point that is missing, or that others fix, changes nothing."""
+    p = Recursion(*recursion)
+    width, first_slot = p.gain.shape[1], p.change.shape[1] + 2
+    for series in range(p.bounds.size - 1):
+        for first in range(0, work.size, WIDTH):
+            store(work, (0, first), broadcast(0.0))
+        inverse = 0.0
+        for n in range(p.bounds[series], p.bounds[series + 1]):
+            _advance(p, n, inverse, work)
+            i, slot = p.row[n], first_slot + p.slot[n]
+            has_data = noise[i] < math.inf
+            prior = signal[i] + (noise[i] if has_data else 0.0)
+            variance = prior - work[slot, slot]
+            deviation = inverse = weight = scale = 0.0
+            if variance > ROUNDING * prior:
+                deviation, scale = math.sqrt(variance), 1.0
+                if has_data:
+                    inverse, scale = 1.0 / variance, 1.0 / deviation
+                    weight = scale
+            p.deviation[i], p.weight[i] = deviation, weight
+            for k in range(width):
+                work[width + _GAIN, k] = gain = p.gain[n, k] - work[slot, k]
+                p.gain[n, k] = gain * scale
 
 
-@inner
-def _retreat(step: Step, n: int, state: Floats) -> None:
-    """Multiply them by Tᵀ."""
-    same, cross, leaves, partner = step
-    delay = state.shape[0] - partner.size
-    slot = partner.size + n % delay
-    for c in range(state.shape[1]):
-        state[slot, c] = 0.0
-    for i in range(partner.size if n >= delay else 0):
-        for c in range(state.shape[1]):
-            state[slot, c] += leaves[n - delay, i] * state[i, c]
-    for i in range(partner.size):
-        j = partner[i]
-        for c in range(state.shape[1] if j >= i else 0):
-            a, b = state[i, c], state[j, c]
-            state[j, c] = same[n, j] * b + cross[n, i] * a
-            state[i, c] = same[n, i] * a + cross[n, j] * b
-
-
-@inner
-def _transpose(matrix: Floats) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
-
-
-@kernel
-def _factorize(
-    step: Step, sees: Floats, prior: Floats, missing: np.ndarray
-) -> tuple[Floats, Floats]:
-    """k and √d for each point. A point that is missing, or that others fix, changes nothing."""
-    size, width = sees.shape
-    matrix, gain, deviation = np.zeros((width, width)), np.zeros((size, width)), np.zeros(size)
-    states = step[3].size
-    for n in range(size):
-        _advance(step, n, matrix)
-        _transpose(matrix)
-        _advance(step, n, matrix)
-        variance = prior[n]
-        for i in range(width):
-            for j in range(width):
-                gain[n, j] -= matrix[i, j] * sees[n, i]
-        for i in range(width):
-            variance += gain[n, i] * sees[n, i]
-        gain[n, states + n % (width - states)] += 1.0
-        if variance > ROUNDING * prior[n]:
-            deviation[n] = np.sqrt(variance)
-            for i in range(0 if missing[n] else width):
-                share = gain[n, i] / variance
-                for j in range(width):
-                    matrix[i, j] += share * gain[n, j]
-    return gain, deviation
-
-
-@kernel
-def _forward(
-    step: Step,
-    sees: Floats,
-    gain: Floats,
-    deviation: Floats,
-    missing: np.ndarray,
-    inverse: bool,
-    values: Floats,
-) -> None:
-    """Multiply ``values``, on (points, vectors), by L or by its inverse, in place."""
-    state = np.zeros((sees.shape[1], values.shape[1]))
-    for n in range(sees.shape[0]):
-        _advance(step, n, state)
-        weight = 1 / deviation[n] if deviation[n] and not missing[n] else 0.0
-        for c in range(values.shape[1]):
-            expected, white = 0.0, values[n, c]
-            for i in range(sees.shape[1]):
-                expected += sees[n, i] * state[i, c]
-            if not inverse:
-                values[n, c] = expected + deviation[n] * white
-            elif missing[n]:
-                values[n, c] = expected
-            else:
-                values[n, c] = white = (white - expected) * (weight or 1.0)
-            for i in range(sees.shape[1]):
-                state[i, c] += gain[n, i] * (weight * white)
-
-
-@kernel
-def _backward(
-    step: Step,
-    sees: Floats,
-    gain: Floats,
-    deviation: Floats,
-    missing: np.ndarray,
-    inverse: bool,
-    values: Floats,
-) -> None:
-    """The same with Lᵀ."""
-    state = np.zeros((sees.shape[1], values.shape[1]))
-    for n in range(sees.shape[0] - 1, -1, -1):
-        weight = 1 / deviation[n] if deviation[n] and not missing[n] else 0.0
-        for c in range(values.shape[1]):
-            later, own = 0.0, values[n, c]
-            for i in range(sees.shape[1]):
-                later += gain[n, i] * state[i, c]
-            if not inverse:
-                values[n, c] = deviation[n] * own + weight * later
-            elif missing[n]:
-                values[n, c], own = own + later, 0.0
-            else:
-                values[n, c] = own = (own - weight * later) * weight
-            for i in range(sees.shape[1]):
-                state[i, c] += sees[n, i] * own
-        _retreat(step, n, state)
-
-
-@kernel
-def _smooth(
-    step: Step, sees: Floats, gain: Floats, deviation: Floats, missing: np.ndarray
-) -> Floats:
-    """Each point's variance given all others. ``matrix`` is the later points' information on x."""
-    size, width = sees.shape
-    matrix, product, out = np.zeros((width, width)), np.zeros(width), np.zeros(size)
-    for n in range(size - 1, -1, -1):
-        variance, later = deviation[n] ** 2, 0.0
-        for i in range(width):
-            product[i] = 0.0
-            for j in range(width):
-                product[i] += matrix[i, j] * gain[n, j]
-            later += product[i] * gain[n, i]
-        if missing[n]:
-            out[n] = max(variance - later, 0.0)
-        elif variance:
-            out[n] = variance * variance / (variance + later)
-            for i in range(width):
-                for j in range(width):
-                    mixed = sees[n, i] * product[j] + product[i] * sees[n, j]
-                    matrix[i, j] += sees[n, i] * sees[n, j] / out[n] - mixed / variance
-        _retreat(step, n, matrix)
-        _transpose(matrix)
-        _retreat(step, n, matrix)
-    return out
+@inline
+def _advance(p: Recursion, n: int, inverse: float, work: Floats) -> None:
+    """Add the last point's kkᵀ/d to S, where 1/d is ``inverse``, and then take step n."""
+    width, states, paired = p.gain.shape[1], p.change.shape[1], 2 * p.n_complex
+    for k in range(states):
+        work[width + _CHANGE, k] = p.change[n, k & -2 if k < paired else k]
+    for k in range(0, paired, 2):
+        cross = p.change[n, k + 1]
+        work[width + _CROSS, k], work[width + _CROSS, k + 1] = cross, -cross
+    predicted_variance = 0.0
+    for first in range(0, width, WIDTH):
+        change, cross = load(work, (width + _CHANGE, first)), load(work, (width + _CROSS, first))
+        share, predicted = load(work, (width + _GAIN, first)) * inverse, broadcast(0.0)
+        for k in range(width):
+            row = load(work, (k, first)) + share * work[width + _GAIN, k]
+            if k < states:
+                predicted += row * p.excess[n, k]
+            store(work, (k, first), turn(row, change, cross))
+        store(work, (width + _PREDICTED, first), predicted)
+        for k in range(first, min(first + WIDTH, states)):
+            predicted_variance += work[width + _PREDICTED, k] * p.excess[n, k]
+        store(work, (width + _PREDICTED, first), turn(predicted, change, cross))
+        for k in range(0, paired, 2):
+            one, two = load(work, (k, first)), load(work, (k + 1, first))
+            real, imaginary = p.change[n, k], -p.change[n, k + 1]
+            store(work, (k, first), one + one * real - two * imaginary)
+            store(work, (k + 1, first), two + two * real + one * imaginary)
+        for k in range(paired, states):
+            row = load(work, (k, first))
+            store(work, (k, first), row + row * p.change[n, k])
+    new = states + 2 + renewed(p, n)
+    work[width + _PREDICTED, new] = predicted_variance
+    for k in range(width):
+        work[new, k] = work[k, new] = work[width + _PREDICTED, k]

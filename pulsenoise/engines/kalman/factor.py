@@ -14,21 +14,22 @@ from numpy.typing import NDArray
 
 from ..sampling.generator import STATE_SHAPE, State
 from ..schedule import Floats, Integers, Schedule
-from ..simd.lanes import WIDTH, padded
+from ..simd.lanes import WIDTH, aligned_memory, padded
 from ..threads import block_size, map_blocks
 from ..transition import ANGULAR, DECAY, Terms
-from .general import Recursion, aligned_memory, factorize, workspace
+from .general.filter import factorize, workspace
+from .general.recursion import Recursion
+from .general.substitution import COLOUR, DRAW, WHITEN, backward, forward, smooth_variance
 from .steps import Steps, alternates, exposure_slots, make_steps, only_touch
-from .substitution import COLOUR, DRAW, WHITEN, backward, forward, smooth_variance
 
-__all__ = ["Factor", "Visits", "exposure_slots", "require_affordable"]
+__all__ = ["Cholesky", "Factor", "Visits", "exposure_slots", "require_affordable"]
 
 MAX_BYTES = 8e9
 MAX_OPERATIONS = 1e12
 
 _NO_WORDS = np.zeros(0, np.uint64)
 _NO_STREAMS = np.zeros(STATE_SHAPE, np.uint64), _NO_WORDS, _NO_WORDS
-_NO_VISITS = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
+NO_VISITS = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
 
 
 class Visits(NamedTuple):
@@ -44,7 +45,7 @@ class Visits(NamedTuple):
 def _visit_steps(visits: Visits | None, steps: Steps, size: int) -> tuple[Integers, Floats, Floats]:
     """`Recursion`'s ``channel``, ``offset_gain`` and ``fresh``."""
     if visits is None:
-        return _NO_VISITS
+        return NO_VISITS
     channel, visit, variance, gain = (np.broadcast_to(a, size)[steps.row] for a in visits)
     seen, fresh = ~steps.opens & (visit >= 0), np.zeros(visit.size)
     order = np.flatnonzero(seen)
@@ -76,10 +77,14 @@ def require_affordable(
         )
 
 
-class Factor:
-    """Factor the covariance of one series, or of several that have a table of terms each.
+def _as_argument(values: Floats) -> Floats:
+    """In the one form for which the kernels are compiled."""
+    values = np.ascontiguousarray(values, np.float64)
+    return values if values.flags.carray else values.copy()
 
-    ``noise`` is infinite where a point has no data.
+
+class Cholesky:
+    """The factor that a filled `Recursion` stands for. ``missing`` marks the points without data.
 
     Attributes
     ----------
@@ -91,39 +96,11 @@ class Factor:
         Roughly the operations in one pass over one curve.
     """
 
-    def __init__(
-        self, terms: Terms, schedule: Schedule, noise: Floats, visits: Visits | None = None
-    ) -> None:
-        self.size, steps = schedule.size, make_steps(schedule, _overlap(terms, schedule))
-        count, states = steps.gap.size, terms.n_real + 2 * terms.n_complex
-        n_added = steps.n_slots + (0 if visits is None else int(visits.channel.max()) + 1)
-        self._state_size = size = states + 1 + schedule.has_exposures + n_added
-        stored = size + states * (1 + terms.integrated + schedule.has_exposures)
-        require_affordable(
-            self.size, states, steps.n_slots, 8.0 * count * stored, count * padded(size) ** 2
-        )
-        self.cost = count * (states + steps.n_slots + 4.0)
-        self.deviation = np.empty(self.size)
-        self._missing, self._n_slots = np.isinf(noise), steps.n_slots
-        change = np.empty((count + WIDTH, states))
-        recursion = Recursion(
-            terms.n_real,
-            terms.n_complex,
-            *steps,
-            *_visit_steps(visits, steps, self.size),
-            change,
-            np.empty_like(change) if terms.integrated else change,
-            np.empty_like(change) if schedule.has_exposures else change[:0],
-            np.empty((count + WIDTH, size)),
-            self.deviation,
-            np.empty(self.size),
-        )
-        self._recursion = tuple(recursion)
-        tables = np.array(terms.table, np.float64, order="C", ndmin=3)
-        noise = np.require(noise, np.float64, ["C", "W"])
-        has_integrals = schedule.has_exposures or terms.integrated or n_added > 0
-        work = workspace(terms.n_real, terms.n_complex, has_integrals, n_added)
-        factorize(self._recursion, tables, terms.integrated, noise, *work)
+    def __init__(self, recursion: Recursion, missing: NDArray[np.bool_]) -> None:
+        self.size, self.deviation = missing.size, recursion.deviation
+        self.cost = recursion.row.size * (recursion.change.shape[1] + recursion.n_slots + 4.0)
+        self._state_size, self._n_slots = recursion.gain.shape[1], recursion.n_slots
+        self._recursion, self._missing = tuple(recursion), missing
 
     def colour(self, white: Floats) -> Floats:
         """L z."""
@@ -152,8 +129,8 @@ class Factor:
 
     def conditional_variance(self) -> Floats:
         """The variance of each point given all the others: 1/diag(C⁻¹) where it has data."""
-        out, columns = np.zeros(self.size), padded(self._state_size)
-        room = *self._room(columns), np.empty(columns)
+        out, columns = np.zeros(self.size), padded(self._state_size + 1)
+        room = *self._room(columns), np.zeros(columns)
         smooth_variance(self._recursion, self._missing, out, *room)
         return out
 
@@ -163,7 +140,7 @@ class Factor:
         return state, np.zeros(self._n_slots)
 
     def _apply(self, kernel: Callable[..., None], mode: int, source: Floats, *rest: Any) -> Floats:
-        source = np.require(source, np.float64, ["C", "W"])
+        source = _as_argument(source)
         if source.shape[1:] != (self.size,):
             raise ValueError(f"Expected curves of {self.size} points, not shape {source.shape}.")
         out = np.empty_like(source)
@@ -174,3 +151,41 @@ class Factor:
 
         map_blocks(work, len(source), block_size(self.cost, 1e7, WIDTH), "filtering")
         return out
+
+
+class Factor(Cholesky):
+    """Factor the covariance of one series, or of several that have a table of terms each.
+
+    ``noise`` is infinite where a point has no data.
+    """
+
+    def __init__(
+        self, terms: Terms, schedule: Schedule, noise: Floats, visits: Visits | None = None
+    ) -> None:
+        size, steps = schedule.size, make_steps(schedule, _overlap(terms, schedule))
+        count, states = steps.gap.size, terms.n_real + 2 * terms.n_complex
+        n_added = steps.n_slots + (0 if visits is None else int(visits.channel.max()) + 1)
+        width = states + 1 + schedule.has_exposures + n_added
+        stored = width + states * (1 + terms.integrated + schedule.has_exposures)
+        require_affordable(
+            size, states, steps.n_slots, 8.0 * count * stored, count * padded(width) ** 2
+        )
+        change = np.empty((count + WIDTH, states))
+        recursion = Recursion(
+            terms.n_real,
+            terms.n_complex,
+            *steps,
+            *_visit_steps(visits, steps, size),
+            delayed=False,
+            change=change,
+            rise=np.empty_like(change) if terms.integrated else change,
+            excess=np.empty_like(change) if schedule.has_exposures else change[:0],
+            gain=np.empty((count + WIDTH, width)),
+            deviation=np.empty(size),
+            weight=np.empty(size),
+        )
+        super().__init__(recursion, np.isinf(noise))
+        tables = np.array(terms.table, np.float64, order="C", ndmin=3)
+        has_integrals = schedule.has_exposures or terms.integrated or n_added > 0
+        work = workspace(terms.n_real, terms.n_complex, has_integrals, n_added)
+        factorize(self._recursion, tables, terms.integrated, _as_argument(noise), *work)

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import transition as t
 from ..schedule import Floats, Integers, Schedule
-from ..simd.lanes import WIDTH, padded
+from ..simd.lanes import WIDTH, aligned_memory, padded
 from . import differences
-from .general import aligned_memory
 from .inputs import FOREVER, Edges, Evaluation, Points, Sets
-from .real import EXPOSURE_ROWS, run
+from .real import filter as real
 from .steps import MAX_OVERLAP, MAX_OVERLAP_PHASE, exposure_slots, without_overlaps
 from .sums import COEFFICIENTS, COST, ROUGHNESS
 
@@ -24,6 +23,9 @@ _DERIVATIVES = 4
 # The real filter is the slower one for a curve of more points than this, if it also has more terms
 # and mean terms together than this.
 _LONG, _LARGE = 300, 10
+# With a step for each edge, it is the slower one once 3 × terms + slots exceeds these, for sets
+# with no, one, and more derivatives.
+_LARGE_BY_EDGES = 24, 48, 72
 _NOT_REAL = slice(t.ANGULAR, None, t.INTEGRATED - t.ANGULAR)
 
 
@@ -65,6 +67,8 @@ def evaluate(
     """
     if _suits_real_filter(points, edges, sets):
         return _by_real_filter(points, edges, sets, restricted)
+    if edges.n_slots and edges.moving and (edges.n_slots < 2 or sets.mean is not None):
+        return _by_edges(points, edges, sets, restricted)
     # A mean is given in the edges' own order. `Factor` takes touching exposures in that order.
     if edges.n_slots < 2 or sets.mean is not None:
         return differences.evaluate(points, edges, sets, restricted)
@@ -73,7 +77,7 @@ def evaluate(
     touch = rates <= fastest[np.searchsorted(starts, sets.start)]
     if touch.all():
         return evaluate(points, simple, sets, restricted)
-    overlapping = differences.evaluate(points, edges, sets.take(~touch), restricted)
+    overlapping = _by_edges(points, edges, sets.take(~touch), restricted)
     if not touch.any():
         return overlapping
     parts = zip(overlapping, evaluate(points, simple, sets.take(touch), restricted), strict=True)
@@ -81,27 +85,42 @@ def evaluate(
     return Evaluation(*(np.concatenate(both)[place] for both in parts))
 
 
+def _by_edges(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Evaluation:
+    """For exposures that overlap or move, so that each edge is a step."""
+    n_terms, lanes = sets.terms.shape[1::2]
+    if _is_real(points, sets) and 3 * n_terms + edges.n_slots <= _LARGE_BY_EDGES[min(lanes - 1, 2)]:
+        return _by_real_filter(points, edges, sets, restricted, by_edges=True)
+    return differences.evaluate(points, edges, sets, restricted)
+
+
+def _is_real(points: Points, sets: Sets) -> bool:
+    return not (points.channel.size or np.count_nonzero(sets.terms[:, :, _NOT_REAL, 0] > 0))
+
+
 def _suits_real_filter(points: Points, edges: Edges, sets: Sets) -> bool:
+    """With one step for each point."""
     n_terms = sets.terms.shape[1]
-    if points.channel.size or np.count_nonzero(sets.terms[:, :, _NOT_REAL, 0] > 0):
+    if not _is_real(points, sets):
         return False
     if edges.n_slots and (edges.n_slots > 1 or n_terms > 1 or edges.moving):
         return False
     return edges.moving or n_terms + len(points.columns) <= _LARGE or sets.length.max() <= _LONG
 
 
-def _by_real_filter(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Evaluation:
+def _by_real_filter(
+    points: Points, edges: Edges, sets: Sets, restricted: bool, by_edges: bool = False
+) -> Evaluation:
     """A group of sets shares a vector: eight sets, or one with its derivatives."""
     (count, n_terms, _, lanes), n_kinds = sets.terms.shape, sets.kinds.shape[1]
     n_free, columns, start, length = lanes - 1, len(points.columns) + 1, sets.start, sets.length
+    exposed = edges.n_slots > 0 and not by_edges
     if edges.n_slots:
-        length, sets = (
-            length // 2,
-            sets if sets.mean is None else sets._replace(mean=sets.mean[:, 1::2]),
-        )
+        length = length // 2
+    if exposed and sets.mean is not None:
+        sets = sets._replace(mean=sets.mean[:, 1::2])
     parts = [part.reshape(count, -1, lanes) for part in sets[2:] if part is not None]
     given, most = np.concatenate(parts, axis=1), max(length.tolist())
-    width = WIDTH if count >= _MANY and most <= _WIDE_POINTS else 1
+    width = WIDTH if count >= _MANY and most <= _WIDE_POINTS and not by_edges else 1
     each = _DERIVATIVES if width == 1 or n_free > 2 else 2
     passes, groups, longest = max(1, -(-n_free // each)), -(-count // width), length
     if width > 1:
@@ -123,17 +142,16 @@ def _by_real_filter(points: Points, edges: Edges, sets: Sets, restricted: bool) 
         part = given[:, :, 1 + n * each : 1 + (n + 1) * each]
         inputs[1][:, n, :, : part.shape[2]] = part
     kept = most if n_free else 1
-    room = columns**2 + kept * (columns + 1 + 2 * passes)
-    room = padded(width * (room + EXPOSURE_ROWS + n_terms * (4 + n_terms + columns)))
+    room = padded(width * real.room(n_terms + edges.n_slots, columns, kept, passes))
     memory = aligned_memory(room * (1 + each))
-    run(
+    real.run(
         tuple(points),
         tuple(edges),
         (0 if width == 1 else 0.0,) * (each + 1),
         (n_in, n_out, n_terms, n_kinds, n_free, passes, kept),
         restricted,
         (memory[:room], memory[room:]),
-        True if edges.n_slots else None,
+        *(not edges.n_slots or None, exposed or None, by_edges or None),
         *(start, length, longest, inputs, found),
     )
     seen = _unpack(*found, n_free, columns - 1)

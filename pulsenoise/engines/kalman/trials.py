@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..schedule import Floats, Integers, Schedule
-from ..simd.lanes import WIDTH
+from ..simd.lanes import WIDTH, aligned_memory
 from ..transition import ANGULAR, COSINE, DECAY, INTEGRATED, SINE, Terms
-from . import semiseparable
 from .factor import Factor, Visits
-from .general import aligned_memory
 from .inputs import (
     FACTOR,
     FLOOR,
@@ -26,6 +24,7 @@ from .inputs import (
     Points,
     Sets,
 )
+from .semiseparable import filter as semiseparable
 from .steps import alternates
 from .sums import COEFFICIENTS, COST
 

@@ -3,7 +3,8 @@
 A `Dual` is a value with its derivatives by a few parameters. Arithmetic applies the chain rule, so
 a recursion that is written for the value gives exact derivatives too. It comes in two forms, and
 one source serves both: a narrow Dual is one number, with its derivatives in one vector; a wide Dual
-is eight independent numbers, with a vector for each derivative.
+is eight independent numbers, with a vector for each derivative. With no derivatives, a wide Dual
+is plain `Lanes`.
 
 `Duals` is a position in memory that holds them: ``row = matrix + i * size``, then ``row[j]``.
 As in `lanes`, all this exists only in compiled code, and nothing checks bounds.
@@ -25,6 +26,7 @@ from numba.extending import (
     type_callable,
 )
 
+from .addresses import first_address
 from .lanes import LANES, WIDTH, WORDS, Vector, as_vector, gather_at, intrinsic
 
 Dual: TypeAlias = Any
@@ -40,8 +42,8 @@ class _Form(types.Type):
         self.wide, self.count = wide, count
         self.width = WIDTH if wide else 1
         self.value_type = LANES if wide else types.float64
-        self.slope_type = LANES if wide else Vector(types.float64, max(count, 1))
-        self.vectors = count if wide else min(count, 1)
+        self.slope_type = LANES if wide else Vector(types.float64, count)
+        self.vectors = count if wide else 1
         super().__init__(f"{type(self).__name__}({wide}, {count})")
 
 
@@ -51,8 +53,8 @@ class _Dual(_Form):
 
 class _Duals(_Form):
     @property
-    def item(self) -> _Dual:
-        return _Dual(self.wide, self.count)
+    def item(self) -> Any:
+        return _Dual(self.wide, self.count) if self.count else LANES
 
 
 @register_model(_Dual)
@@ -96,6 +98,10 @@ def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a, b, c])
 
 
+def _join(builder: Any, parts: list[Any]) -> Any:
+    return cgutils.make_anonymous_struct(builder, parts) if len(parts) > 1 else parts[0]
+
+
 def _build(context: Any, builder: Any, form: _Form, value: Any, *terms: tuple[Any, Any]) -> Any:
     """A Dual whose slopes are Σ factor × slopes. A factor of None is 1."""
     result: list[Any] = []
@@ -109,7 +115,7 @@ def _build(context: Any, builder: Any, form: _Form, value: Any, *terms: tuple[An
         sums = [_fused(builder, spread, *pair) for pair in zip(slopes, result, strict=False)]
         result = sums or [builder.fmul(spread, slope) for slope in slopes]
     zeros = [context.get_value_type(form.slope_type)(None)] * form.vectors
-    return cgutils.make_anonymous_struct(builder, [value, *(result or zeros)])
+    return _join(builder, [value, *(result or zeros)])
 
 
 def _lower_arithmetic(name: str) -> Any:
@@ -163,6 +169,8 @@ def _pointers(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     """To each of an item's parts."""
     form, (value, slope) = signature.args[0], _addresses(context, builder, signature, values)
     value = builder.bitcast(value, context.get_value_type(form.value_type).as_pointer())
+    if not form.count:
+        return [value]
     slope = builder.bitcast(slope, context.get_value_type(form.slope_type).as_pointer())
     return [value, *(builder.gep(slope, [_INDEX(n)]) for n in range(form.vectors))]
 
@@ -180,7 +188,7 @@ def _type_get(context: Any) -> Any:
 @lower_builtin(operator.getitem, _Duals, types.Integer)
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     parts = [builder.load(p, align=8) for p in _pointers(context, builder, signature, values)]
-    return cgutils.make_anonymous_struct(builder, parts)
+    return _join(builder, parts)
 
 
 @lower_builtin(operator.getitem, _Duals, Vector)
@@ -193,7 +201,7 @@ def _get_each(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.mul(values[1], values[1].type([stride * WIDTH] * WIDTH))
         offsets = builder.add(first, first.type([n * WIDTH + lane for lane in range(WIDTH)]))
         parts.append(gather_at(builder, start, offsets, ir.VectorType(_DOUBLE, WIDTH)))
-    return cgutils.make_anonymous_struct(builder, parts)
+    return _join(builder, parts)
 
 
 @type_callable(operator.setitem)
@@ -206,9 +214,10 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """A plain number is stored as a constant."""
     form = signature.args[0]
     value, slopes = _parts(context, builder, values[2], signature.args[2], form)
-    number = _build(context, builder, form, value, (None, slopes))
-    for place, pointer in enumerate(_pointers(context, builder, signature, values)):
-        builder.store(builder.extract_value(number, place), pointer, align=8)
+    slopes = slopes or [context.get_value_type(form.slope_type)(None)] * form.vectors
+    pointers = _pointers(context, builder, signature, values)
+    for part, pointer in zip([value, *slopes], pointers, strict=True):
+        builder.store(part, pointer, align=8)
     return context.get_dummy_value()
 
 
@@ -220,7 +229,7 @@ def duals_in(typing: Any, arrays: Any, form: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(arrays.types, cgutils.unpack_tuple(builder, values[0]), strict=True)
-        starts = [context.make_array(k)(context, builder, array).data for k, array in pairs]
+        starts = [first_address(context, builder, k, array) for k, array in pairs]
         return cgutils.make_anonymous_struct(builder, starts)
 
     return kind(arrays, form), lower
@@ -241,6 +250,8 @@ def chain(typing: Any, x: Any, value: Any, derivative: Any) -> Any:
     """f(x), from f and f′ at its value."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if x == LANES:
+            return as_vector(context, builder, values[1], value, LANES)
         plain = (_plain(context, builder, values[n], signature.args[n], x) for n in (1, 2))
         slopes = _parts(context, builder, values[0], x, x)[1]
         return _build(context, builder, x, next(plain), (next(plain), slopes))
@@ -278,7 +289,7 @@ def members(typing: Any, memory: Any, array: Any, group: Any) -> Any:
     kind = WORDS if memory.wide else types.int64
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[1]).data
+        data = first_address(context, builder, array, values[1])
         first = builder.bitcast(data, context.get_value_type(kind).as_pointer())
         return builder.load(builder.gep(first, [values[2]]), align=8)
 
@@ -292,7 +303,7 @@ def pick(typing: Any, array: Any, index: Any) -> Any:
     kind = wide if index == WORDS else array.dtype
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
+        data = first_address(context, builder, array, values[0])
         if index == WORDS:
             return gather_at(builder, data, values[1], context.get_value_type(kind))
         return builder.load(builder.gep(data, [values[1]]))

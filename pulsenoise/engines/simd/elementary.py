@@ -71,3 +71,9 @@ def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
     sine = half * polynomial(square, _SINE)
     twice = sine + sine
     return 1.0 - twice * sine, twice * polynomial(square, _COSINE)
+
+
+@inline
+def complex_product(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
+    """(a + ib)(c + id)."""
+    return a * c - b * d, a * d + b * c

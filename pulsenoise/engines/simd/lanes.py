@@ -15,10 +15,14 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+from .addresses import item_address
 
 WIDTH = 8
 
@@ -51,6 +55,13 @@ WORDS = Vector(types.uint64)
 def padded(count: int) -> int:
     """The least multiple of `WIDTH` that holds ``count`` items."""
     return -(-count // WIDTH) * WIDTH
+
+
+def aligned_memory(count: int) -> NDArray[np.float64]:
+    """Empty memory in which no vector straddles two cache lines, which would halve the speed."""
+    memory = np.empty(count + WIDTH)
+    start = -(memory.ctypes.data // 8) % WIDTH
+    return memory[start : start + count]
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
@@ -203,6 +214,16 @@ def total(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def swap_pairs(typing: Any, vector: Any) -> Any:
+    """Exchange lanes 0 and 1, 2 and 3, and so on: the two parts of four complex numbers."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], values[0], [lane ^ 1 for lane in range(WIDTH)])
+
+    return LANES(LANES), lower
+
+
+@intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     """Σ coefficients[n] xⁿ for a tuple of floats. Even and odd terms run as two Horner chains."""
 
@@ -226,19 +247,6 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     return LANES(LANES, coefficients), lower
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The address of ``array[index]``, with zeros for the axes that ``index`` leaves out."""
-    array_type, index_type = signature.args[:2]
-    array = context.make_array(array_type)(context, builder, values[0])
-    if hasattr(index_type, "types"):
-        parts = list(zip(cgutils.unpack_tuple(builder, values[1]), index_type.types, strict=True))
-    else:
-        parts = [(values[1], index_type)]
-    index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
-    return cgutils.get_item_pointer(context, builder, array_type, array, index)
-
-
 def _vector_of(array: Any) -> Vector:
     if array.layout != "C":
         raise TypeError("Vector loads and stores need a C-contiguous array.")
@@ -251,7 +259,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     kind = _vector_of(array)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
+        address = item_address(context, builder, signature.args, values)
         vector = context.get_value_type(kind)
         return builder.load(builder.bitcast(address, vector.as_pointer()), align=8)
 
@@ -263,7 +271,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """The reverse of `load`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
+        address = item_address(context, builder, signature.args, values)
         builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=8)
 
     return types.void(array, index, _vector_of(array)), lower
@@ -283,7 +291,7 @@ def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
     kind = _vector_of(array)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
+        address = item_address(context, builder, signature.args, values)
         return gather_at(builder, address, values[2], context.get_value_type(kind))
 
     return kind(array, index, WORDS), lower
@@ -294,7 +302,7 @@ def scatter(typing: Any, array: Any, index: Any, offsets: Any, vector: Any) -> A
     """The reverse of `gather`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
+        address = item_address(context, builder, signature.args, values)
         for lane in map(_INDEX, range(WIDTH)):
             target = builder.gep(address, [builder.extract_element(values[2], lane)])
             builder.store(builder.extract_element(values[3], lane), target)

@@ -117,16 +117,22 @@ def test_cost_and_gradient_equal_the_dense_ones(name, exposure):
     check(terms, kinds, EXPOSURES[exposure], visits, exposure != "apart", *slopes)
 
 
+@pytest.mark.parametrize("name", ["walk", "real", "complex"])
 @pytest.mark.parametrize("width", [0.0, 0.3, 2.7])
-def test_the_gradient_by_a_lag_and_a_width(width):
-    terms, kinds, slope = (
-        np.array(TERMS["complex"][:2], float),
-        kinds_of(),
-        np.zeros((2, KIND_ROWS)),
-    )
+def test_the_gradient_by_a_lag_and_a_width(name, width):
+    terms, kinds, slope = np.array(TERMS[name][:2], float), kinds_of(), np.zeros((2, KIND_ROWS))
     kinds[1, LAG], kinds[1, RESPONSE] = 0.1, width**2
     slope[1, LAG], slope[1, RESPONSE] = 1.0, width**2
     check(terms, kinds, EXPOSURES["instants"], False, False, 0 * terms, slope, moving=True)
+
+
+@pytest.mark.parametrize("stretch", [0.1, 1.0])
+def test_real_terms_on_exposures_that_overlap_and_move_need_no_differences(monkeypatch, stretch):
+    monkeypatch.setattr(differences, "evaluate", None)
+    terms, kinds = np.array(TERMS["real"], float), kinds_of()
+    kinds[:, LAG], kinds[:, RESPONSE] = [0, 0.13], [0.0, 0.3]
+    slopes = terms * [0.3, 0, 0.7, 0, 0], kinds * np.array([[0.4], [-0.6]])
+    check(terms, kinds, stretch * EXPOSURES["overlapping"], False, True, *slopes, moving=True)
 
 
 @pytest.mark.parametrize("name", ["walk", "complex", "integrated"])

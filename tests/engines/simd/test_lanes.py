@@ -5,8 +5,14 @@ import numpy as np
 import pytest
 
 from pulsenoise.engines.simd import lanes
-from pulsenoise.engines.simd.lanes import broadcast, lane_numbers, load, store, where_less
-from pulsenoise.engines.simd.pairs import swap_pairs
+from pulsenoise.engines.simd.lanes import (
+    broadcast,
+    lane_numbers,
+    load,
+    store,
+    swap_pairs,
+    where_less,
+)
 
 A = np.array([0.5, -1.5, 2.5, 3.0, 1e-300, -7.25, 1e10, 0.0])
 B = np.array([2.0, 0.1, 2.5, 9.0, 3.0, 0.3, 1e-3, 4.0])

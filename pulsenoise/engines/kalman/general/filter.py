@@ -13,16 +13,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ..jit import inline, lean_kernel
-from ..schedule import Floats, Integers
-from ..simd.dual import pick
-from ..simd.lanes import (
+from ...jit import inline, lean_kernel
+from ...schedule import Floats
+from ...simd.dual import pick
+from ...simd.lanes import (
     WIDTH,
+    aligned_memory,
     broadcast,
     gather,
     lane_numbers,
@@ -32,7 +30,9 @@ from ..simd.lanes import (
     total,
     where_less,
 )
-from ..transition import STEP_ROWS
+from ...transition import STEP_ROWS
+from ..inputs import ROUNDING
+from ..steps import SAME_LENGTH, unless_same
 from . import transitions
 from .augmented import (
     ADDED_VECTORS,
@@ -50,8 +50,7 @@ from .augmented import (
     renew,
     turn,
 )
-from .inputs import ROUNDING
-from .steps import SAME_LENGTH, unless_same
+from .recursion import Recursion, observed, renewed
 from .transitions import (
     CHANGE,
     CROSS,
@@ -63,51 +62,6 @@ from .transitions import (
     RISE,
     Transitions,
 )
-
-
-class Recursion(NamedTuple):
-    """The Cholesky factor as a recursion over the steps. `factorize` fills the last six.
-
-    Its state is x, y, the excess if there are exposures, the slots, and the offsets of visits.
-    Kernels take it as a plain tuple, which numba recognises much sooner.
-    """
-
-    n_real: int
-    n_complex: int
-    bounds: Integers
-    gap: Floats
-    exposed: Floats
-    row: Integers
-    opens: NDArray[np.bool_]
-    n_slots: int
-    slot: Integers
-    length: Floats
-    """Those from ``bounds`` on are `Steps`."""
-    channel: Integers
-    """The channel of the step's visit; empty if there are no visits."""
-    offset_gain: Floats
-    """How much of that channel's offset the observation sees."""
-    fresh: Floats
-    """The offset's variance where a visit begins, and zero elsewhere."""
-    change: Floats
-    """Re E for x₁ and −Im E for x₂."""
-    rise: Floats
-    """The rise's weights on x. It is the same array as ``change`` unless a term is integrated."""
-    excess: Floats
-    gain: Floats
-    """The state's covariance with the whitened innovation; without data, with the signal. These
-    four have `WIDTH` spare rows, since whole vectors are stored in them."""
-    deviation: Floats
-    """By observation: the innovation's standard deviation, or without data the prediction's."""
-    weight: Floats
-    """By observation: 1/deviation, or zero where it is missing or redundant."""
-
-
-def aligned_memory(count: int) -> Floats:
-    """Empty memory in which no vector straddles two cache lines, which would halve the speed."""
-    memory = np.empty(count + WIDTH)
-    start = -(memory.ctypes.data // 8) % WIDTH
-    return memory[start : start + count]
 
 
 def workspace(
@@ -261,25 +215,6 @@ def factorize(
                 for first in range(0, added.among.shape[0], WIDTH):
                     gain = load(added.vectors, (GAIN, first))
                     store(p.gain, (n, y + 1 + is_exposed + first), gain * scale)
-
-
-@inline
-def renewed(p: Recursion, n: int) -> int:
-    """The added state that starts anew after a step, or −1 if none does."""
-    if p.opens[n]:
-        return p.slot[n]
-    return p.n_slots + p.channel[n] if p.channel.size and p.fresh[n] else -1
-
-
-@inline
-def observed(p: Recursion, n: int) -> tuple[int, float, int, float]:
-    """The added states that an observation sees, each with its weight: a slot and an offset."""
-    slot, per_length, offset, gain = 0, 0.0, 0, 0.0
-    if p.n_slots and p.length[n] > 0.0:
-        slot, per_length = p.slot[n], 1.0 / p.length[n]
-    if p.channel.size:
-        offset, gain = p.n_slots + p.channel[n], p.offset_gain[n]
-    return slot, per_length, offset, gain
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Products and solves with the factor that `general` found, on eight vectors at a time."""
+"""Products and solves with a `Recursion`, on eight vectors at a time."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import inline, inner, lean_kernel
-from ..sampling.generator import State, normal, reseed
-from ..schedule import Floats
-from ..simd.dual import pick
-from ..simd.lanes import (
+from ...jit import inline, inner, lean_kernel
+from ...sampling.generator import State, normal, reseed
+from ...schedule import Floats
+from ...simd.dual import pick
+from ...simd.lanes import (
     WIDTH,
     Lanes,
     Words,
@@ -23,7 +23,7 @@ from ..simd.lanes import (
     store,
     where_less,
 )
-from .general import Recursion, observed, renewed
+from .recursion import Recursion, observed, renewed
 
 COLOUR, WHITEN, DRAW = range(3)
 
@@ -102,7 +102,7 @@ def forward(
                         ages[m] += p.exposed[n]
                     new = renewed(p, n)
                     if new >= 0:
-                        store(state, added + new, zero)
+                        store(state, added + new, excess if p.delayed else zero)
                     if p.opens[n]:
                         ages[new] = 0.0
                         continue
@@ -134,6 +134,12 @@ def _retreat(p: Recursion, n: int, ages: Floats, state: Floats, column: int) -> 
     if is_exposed:
         excess = load(state, (y + 1, column))
         store(state, (y + 1, column), broadcast(0.0))
+    new = renewed(p, n)
+    if new >= 0:
+        new += y + 1 + is_exposed
+        if p.delayed:
+            excess += load(state, (new, column))
+        store(state, (new, column), broadcast(0.0))
     for m in range(p.n_slots):
         held = load(state, (y + 2 + m, column))
         excess += held * p.exposed[n]
@@ -163,10 +169,16 @@ def _rewind_ages(p: Recursion, n: int, ages: Floats) -> None:
 
 @inline
 def _along_gain(p: Recursion, n: int, state: Floats, column: int) -> Lanes:
-    result, size = broadcast(0.0), state.shape[0]
-    for k in range(size):
-        result += load(state, (k, column)) * pick(p.gain, n * size + k)
-    return result
+    """Two sums run side by side, since each addition must wait for the last."""
+    size = state.shape[0]
+    one = two = broadcast(0.0)
+    if size & 1:
+        one = load(state, (0, column)) * pick(p.gain, n * size)
+    for pair in range(size >> 1):
+        k = 2 * pair + (size & 1)
+        one += load(state, (k, column)) * pick(p.gain, n * size + k)
+        two += load(state, (k + 1, column)) * pick(p.gain, n * size + k + 1)
+    return one + two
 
 
 @inline
@@ -195,7 +207,6 @@ def backward(
 ) -> None:
     """Lᵀ v or L⁻ᵀ u."""
     p = Recursion(*recursion)
-    added = p.n_real + 2 * p.n_complex + 1 + (p.exposed.size > 0)
     for first in range(0, out.shape[0], WIDTH):
         offsets = _curves(first, out.shape[0]) * out.shape[1]
         for series in range(p.bounds.size - 1):
@@ -212,18 +223,8 @@ def backward(
                         result = seen = (seen - later) * pick(p.weight, i)
                     _add_observed(p, n, state, _FIRST, seen)
                     scatter(out, (0, i), offsets, result)
-                new = renewed(p, n)
-                if new >= 0:
-                    store(state, added + new, broadcast(0.0))
                 _rewind_ages(p, n, ages)
                 _retreat(p, n, ages, state, _FIRST)
-
-
-@inner
-def _transpose(matrix: Floats) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
 
 
 @lean_kernel
@@ -238,48 +239,34 @@ def smooth_variance(
     """The Bryson–Frazier recursion: carry back the information N that later data give on the state.
 
     With h the observation's weights, c the gain and w the weight, an observation adds
-    w² (1 + cᵀNc) h hᵀ − w (h vᵀ + v hᵀ) to N, for v = Nc. ``along`` is room for v.
+    w² (1 + cᵀNc) h hᵀ − w (h vᵀ + v hᵀ) to N, for v = Nc. That is h aᵀ + b hᵀ. The first part and
+    the step are applied to the rows of N, and then the second part and the step to those of Nᵀ.
+    ``along`` is room for a. N has a spare column, which takes b through the step.
     """
     p = Recursion(*recursion)
-    size, added = p.gain.shape[1], p.n_real + 2 * p.n_complex + 1 + (p.exposed.size > 0)
+    size = p.gain.shape[1]
     for series in range(p.bounds.size - 1):
         _clear(information)
         for n in range(p.bounds[series + 1] - 1, p.bounds[series] - 1, -1):
-            i, new = p.row[n], renewed(p, n)
-            has_data, own = not (p.opens[n] or missing[i]), 0.0
+            i, explained = p.row[n], 0.0
+            weight = 0.0 if p.opens[n] else p.weight[i]
             if not p.opens[n]:
                 for column in range(0, size, WIDTH):
                     store(along, column, _along_gain(p, n, information, column))
-                explained = 0.0
-                for k in range(size):
-                    explained += along[k] * p.gain[n, k]
-                own = p.weight[i] * p.weight[i] * (1.0 + explained)
+            for k in range(size):
+                explained += along[k] * p.gain[n, k]
+                information[k, size] = along[k] = along[k] * -weight
+            along[size] = own = weight * weight * (1.0 + explained)
+            if not p.opens[n]:
                 unexplained = max(p.deviation[i] * p.deviation[i] - explained, 0.0)
-                out[i] = 1.0 / own if has_data else unexplained
-            for side in range(2 if has_data else 0):
-                for column in range(0, size, WIDTH):
-                    amount = load(along, column) * -p.weight[i]
-                    if side:
-                        amount += _weights(p, n, column) * own
-                    _add_observed(p, n, information, column, amount)
-                if not side:
-                    _transpose(information)
+                out[i] = unexplained if missing[i] else 1.0 / own
             _rewind_ages(p, n, ages)
             for side in range(2):
-                for column in range(0, size, WIDTH):
-                    if new >= 0:
-                        store(information, (added + new, column), broadcast(0.0))
+                for column in range(0, size + 1 - side, WIDTH):
+                    if weight > 0.0:
+                        _add_observed(p, n, information, column, load(along, column))
                     _retreat(p, n, ages, information, column)
-                if not side:
-                    _transpose(information)
-
-
-@inline
-def _weights(p: Recursion, n: int, column: int) -> Lanes:
-    """Eight of an observation's weights on the state."""
-    y, states = p.n_real + 2 * p.n_complex, lane_numbers() + column
-    added = y + 1 + (p.exposed.size > 0)
-    slot, per_length, offset, seen = observed(p, n)
-    weights = where_less(states - y, 1 if p.n_slots else added - y, 1.0, 0.0)
-    weights += where_less(states - (added + slot), 1, per_length, 0.0)
-    return weights + where_less(states - (added + offset), 1, seen, 0.0)
+                for k in range(0 if side else size):
+                    along[k] = information[k, size]
+                    for j in range(k):
+                        information[k, j], information[j, k] = information[j, k], information[k, j]

@@ -14,10 +14,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from .. import transition as t
-from ..jit import inline, inner
-from ..schedule import Floats
-from ..simd.lanes import (
+from ... import transition as t
+from ...jit import inline, inner
+from ...schedule import Floats
+from ...simd.elementary import complex_product
+from ...simd.lanes import (
     WIDTH,
     Lanes,
     broadcast,
@@ -28,7 +29,7 @@ from ..simd.lanes import (
     total,
     where_less,
 )
-from .inputs import FOREVER
+from ..inputs import FOREVER
 
 # The rows of one step, each with a number for every coordinate. The first two give
 # Rx = x + CHANGE × x + CROSS × (x's partner in a complex term). RISE and EXCESS are weights on x.
@@ -120,12 +121,6 @@ _AREA_AND_RISE = (
     (t.G24, t.G23),
     (t.G34, t.G33),
 )
-
-
-@inline
-def complex_product(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
-    """(a + ib)(c + id)."""
-    return a * c - b * d, a * d + b * c
 
 
 @inner

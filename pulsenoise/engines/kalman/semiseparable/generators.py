@@ -1,15 +1,15 @@
-"""Each term's part in the generators u and v of `semiseparable`, for eight sets at once."""
+"""Each term's part in the generators u and v of the recursion, for eight sets at once."""
 
 from __future__ import annotations
 
 import math
 
-from .. import transition as t
-from ..jit import inline, inner
-from ..schedule import Floats
-from ..simd.dual import Duals, lanes_of
-from ..simd.elementary import cos_sin, exp
-from ..simd.lanes import (
+from ... import transition as t
+from ...jit import inline, inner
+from ...schedule import Floats
+from ...simd.dual import Duals
+from ...simd.elementary import complex_product, cos_sin, exp
+from ...simd.lanes import (
     Lanes,
     Words,
     broadcast,
@@ -17,7 +17,6 @@ from ..simd.lanes import (
     total,
     where_less,
 )
-from .transitions import complex_product
 
 # For each term, as complex numbers: μ, c; and for the exposure, h, ch and exp(−z).
 _RATE, _AMPLITUDE, SEEN, _WEIGHT, _KEPT = range(0, 10, 2)
@@ -63,7 +62,7 @@ def list_terms(terms: Floats, lanes: Words, out: Duals) -> tuple[int, int, tuple
 
 @inline
 def load_pair(memory: Duals, index: int) -> tuple[Lanes, Lanes]:
-    return lanes_of(memory[index]), lanes_of(memory[index + 1])
+    return memory[index], memory[index + 1]
 
 
 @inline

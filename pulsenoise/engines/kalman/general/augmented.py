@@ -9,10 +9,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..jit import inline
-from ..schedule import Floats
-from ..simd.lanes import WIDTH, Lanes, broadcast, load, store, total
-from ..simd.pairs import swap_pairs
+from ...jit import inline
+from ...schedule import Floats
+from ...simd.lanes import WIDTH, Lanes, broadcast, load, store, swap_pairs, total
 from .transitions import CHANGE, CROSS, EXCESS, NOISE_EXCESS, NOISE_RISE, RISE
 
 # The covariances of x with y, the rise, the excess, and the observation less y; then the last
@@ -124,7 +123,7 @@ def observe_added(
 def condition_added(
     added: Added, inverse: float, kept: float, lost: float, vectors: Floats
 ) -> None:
-    """The added states' part in the update that `general.factorize` makes."""
+    """The added states' part in the update that `factorize` makes."""
     own, count = added.vectors, added.among.shape[0]
     for first in range(0, count, WIDTH):
         with_signal, with_rest = load(own, (WITH_SIGNAL, first)), load(own, (WITH_REST, first))

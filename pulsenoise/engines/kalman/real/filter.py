@@ -1,22 +1,22 @@
 """The Kalman filter for real terms, on dual numbers: one pass gives exact derivatives.
 
-It takes any number of real terms at instants, or one with exposures that do not overlap. Real terms
-fall as f⁻², so their innovations need none of the care that the general filter takes.
+Any number of terms at instants, or one with exposures that do not overlap, take one step for each
+point. Other exposures take one for each edge, in `filter_edges`. Real terms fall as f⁻², so their
+innovations need none of the care that the general filter takes.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
-from .. import transition as t
-from ..jit import inline, inner, lean_kernel
-from ..schedule import Floats, Integers
-from ..simd import elementary
-from ..simd.dual import Dual, Duals, chain, constant, duals_in, lanes_of, members, pick
-from ..simd.lanes import Lanes, broadcast, total, where_less
-from .inputs import FACTOR, FLOOR, KIND_ROWS, LAG, ROUNDING, SCALE, Edges, Points
-from .steps import SAME_LENGTH, unless_same
-from .sums import (
+from ... import transition as t
+from ...jit import inner, lean_kernel
+from ...schedule import Floats, Integers
+from ...simd.dual import Dual, Duals, chain, constant, duals_in, lanes_of, members, pick
+from ...simd.lanes import broadcast, total, where_less
+from ..inputs import FACTOR, FLOOR, KIND_ROWS, LAG, ROUNDING, SCALE, Edges, Points
+from ..steps import SAME_LENGTH, unless_same
+from ..sums import (
     Pass,
     Tally,
     add_curvature,
@@ -26,18 +26,14 @@ from .sums import (
     read_point,
     solve,
 )
-
-# Over an exposure, a term's average is _SEEN × x + noise of variance _OWN, and x becomes
-# _KEPT × x + noise of variance _ADDED; the two noises have covariance _SHARED. If x had variance P,
-# the covariance matrix of the two results has the determinant _PER_VARIANCE × P + _DETERMINANT.
-_SEEN, _OWN, _KEPT, _ADDED, _SHARED, _PER_VARIANCE, _DETERMINANT = range(7)
-EXPOSURE_ROWS = 7
+from . import exposures as e
+from .exposures import expm1, filter_edges, regularity, set_exposure
 
 
-@inline
-def expm1(x: Dual) -> Dual:
-    value = elementary.expm1(lanes_of(x))
-    return chain(x, value, value + 1.0)
+def room(states: int, columns: int, kept: int, passes: int) -> int:
+    """The numbers that `run` needs, if it keeps the innovations of so many points."""
+    sums = columns**2 + kept * (columns + 1 + 2 * passes)
+    return sums + e.EXPOSURE_ROWS + states * (e.STATE_ROWS + states + columns)
 
 
 @lean_kernel
@@ -48,7 +44,9 @@ def run(
     shape: tuple[int, ...],
     restricted: bool,
     memory: tuple[Floats, Floats],
+    instants: bool | None,
     exposed: bool | None,
+    by_edges: bool | None,
     start: Integers,
     length: Integers,
     longest: Integers,
@@ -57,8 +55,8 @@ def run(
 ) -> None:
     """Filter each group of sets, once for every few derivatives.
 
-    ``form`` is as in `duals_in`. ``exposed`` is True, or None so that the code for exposures is
-    not compiled.
+    ``form`` is as in `duals_in`. One of ``instants``, ``exposed`` and ``by_edges`` is True, and the
+    others are None so that their code is not compiled.
     """
     points, edges = Points(*each_point), Edges(*each_edge)
     n_in, n_out, n_terms, n_kinds, n_free, passes, kept = shape
@@ -86,7 +84,12 @@ def run(
         )
         for i in range(columns * columns):
             gram[i] = 0.0
-        tally, counts = _filter(p, points, edges, exposed, spare)
+        if instants is not None:
+            tally, counts = _filter(p, points, edges, None, spare)
+        if exposed is not None:
+            tally, counts = _filter(p, points, edges, exposed, spare)
+        if by_edges is not None:
+            tally, counts = filter_edges(p, points, edges, spare)
         solve(p, tally, counts, restricted, out + n * n_out)
         if n_free:
             last = min((n % passes + 1) * each, n_free)
@@ -98,7 +101,7 @@ def _filter(
     p: Pass, points: Points, edges: Edges, exposed: bool | None, memory: Duals
 ) -> tuple[Tally, Any]:
     """The sums over the points, and the number of points."""
-    exposure, memory = memory, memory + EXPOSURE_ROWS
+    exposure, memory = memory, memory + e.EXPOSURE_ROWS
     length, doubled = broadcast(-1.0), int(exposed is not None)
     size, zero = p.n_terms, constant(memory, 0.0)
     level, kept, gain, share = memory, memory + size, memory + 2 * size, memory + 3 * size
@@ -118,7 +121,7 @@ def _filter(
             length = unless_same(wanted, last, SAME_LENGTH)
             gap += wanted - length
             if total((length - last) * (length - last)) != 0.0:
-                _set_exposure(p.terms[t.DECAY], 0.0 - level[0], length, exposure)
+                set_exposure(p.terms[t.DECAY], 0.0 - level[0], length, exposure)
         row = edge if edges.in_order else pick(edges.row, edge)
         if p.n_kinds > 1:
             kind = pick(points.kind, row) * KIND_ROWS
@@ -138,12 +141,12 @@ def _filter(
             own = change + 1.0
             spread = spread * (own * own) + change * (change + 2.0) * level[0]
             if exposed is not None:
-                seen, fade, square = exposure[_SEEN], exposure[_KEPT], scale * scale
-                variance = (spread * (seen * seen) + exposure[_OWN]) * square + noise
+                seen, fade, square = exposure[e.SEEN], exposure[e.KEPT], scale * scale
+                variance = (spread * (seen * seen) + exposure[e.OWN]) * square + noise
                 weight = 1.0 / variance
-                share[0] = (spread * (seen * fade) + exposure[_SHARED]) * scale * weight
-                determinant = spread * exposure[_PER_VARIANCE] + exposure[_DETERMINANT]
-                spread = spread * (fade * fade) + exposure[_ADDED]
+                share[0] = (spread * (seen * fade) + exposure[e.SHARED]) * scale * weight
+                determinant = spread * exposure[e.PER_VARIANCE] + exposure[e.DETERMINANT]
+                spread = spread * (fade * fade) + exposure[e.ADDED]
                 spread, response = (spread * noise + determinant * square) * weight, seen * scale
             else:
                 variance = spread * (scale * scale) + noise
@@ -155,9 +158,7 @@ def _filter(
             weight = 1.0 / variance
             for i in range(size):
                 share[i] = gain[i] * weight
-        # A point that the earlier ones fix has no likelihood, which a negative weight marks.
-        regular = where_less(floor * lanes_of(scale * scale), lanes_of(variance), 1.0, -1.0)
-        weight *= lanes_of(live) * where_less(0.0, lanes_of(noise), 1.0, regular)
+        weight *= lanes_of(live) * regularity(variance, noise, scale, floor)
         data = p.records + n * p.stride
         read_point(p, points, row, n, data)
         for column in range(p.columns):
@@ -168,7 +169,7 @@ def _filter(
             surprise = data[column] - expected * response
             data[column] = surprise
             if exposed is not None:
-                mean[0] *= exposure[_KEPT]
+                mean[0] *= exposure[e.KEPT]
             for i in range(size):
                 mean[i] += share[i] * surprise
         data[p.columns] = weight
@@ -196,28 +197,3 @@ def _sweep(p: Pass, back: Dual, scale: Dual, memory: Duals) -> Dual:
         gain[i] *= scale
         variance += gain[i]
     return variance * scale
-
-
-@inner
-def _set_exposure(decay: Dual, variance: Dual, length: Lanes, out: Duals) -> None:
-    """Fill an exposure's rows for one term.
-
-    With u = decay × length, the average keeps h = (1 − exp(−u))/u of x. Its variance is 2r of the
-    term's, for r = (1 − h)/u. These cancel for small u, where s = (1/2 − r)/u has a series.
-    """
-    u = decay * length
-    is_short = where_less(lanes_of(u), 0.25, 1.0, 0.0)
-    short, long, s = u * is_short, u * (1.0 - is_short) + is_short, constant(out, 1.0)
-    for n in range(14, 3, -1):
-        s = 1.0 - short * s * (1.0 / n)
-    s *= 1 / 6
-    r = 0.5 - short * s
-    h = (0.0 - expm1(0.0 - long)) / long
-    seen = (1.0 - short * r) * is_short + h * (1.0 - is_short)
-    own = short * ((r - s) * 2.0 - short * r * r)
-    own = (own + ((1.0 - h) * 2.0 / long - h * h) * (1.0 - is_short)) * variance
-    lost = u * seen
-    kept, added, shared = 1.0 - lost, lost * (2.0 - lost) * variance, lost * seen * variance
-    out[_SEEN], out[_OWN], out[_KEPT], out[_ADDED], out[_SHARED] = seen, own, kept, added, shared
-    out[_PER_VARIANCE] = kept * (kept * own - seen * shared * 2.0) + seen * seen * added
-    out[_DETERMINANT] = added * own - shared * shared

@@ -22,11 +22,11 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, inner, lean_kernel
-from ..schedule import Floats, Integers
-from ..simd.dual import Duals, constant, duals_in, lanes_of, pick
-from ..simd.elementary import log
-from ..simd.lanes import (
+from ...jit import inline, inner, lean_kernel
+from ...schedule import Floats, Integers
+from ...simd.dual import Duals, duals_in, pick
+from ...simd.elementary import complex_product, log
+from ...simd.lanes import (
     WIDTH,
     Lanes,
     Words,
@@ -38,11 +38,10 @@ from ..simd.lanes import (
     total,
     where_less,
 )
+from ..inputs import FACTOR, FLOOR, KIND_ROWS, SCALE, VISIT, Edges, Points
+from ..steps import SAME_LENGTH
+from ..sums import COEFFICIENTS, COST, Pass, add_variance, new_tally, read_point, solve
 from .generators import PER_TERM, SEEN, e_folds, list_terms, load_pair, set_exposure, set_step
-from .inputs import FACTOR, FLOOR, KIND_ROWS, SCALE, VISIT, Edges, Points
-from .steps import SAME_LENGTH
-from .sums import COEFFICIENTS, COST, Pass, add_variance, new_tally, read_point, solve
-from .transitions import complex_product
 
 # What a set's results begin with. The loss is the largest ratio of the numbers in d to d itself.
 LOSS, LOG_DETERMINANT = 0, 1
@@ -71,7 +70,8 @@ def room(n_terms: int, n_kinds: int, n_channels: int, columns: int, kept: int) -
     states = 2 * n_terms + n_channels + 1
     sums = COEFFICIENTS + 2 * columns**2 + (kept + _BLOCK) * (columns + 1)
     terms = n_terms * (PER_TERM + 4 * cached_steps(n_terms))
-    return sums + KIND_ROWS * n_kinds + terms + states * (_PER_STATE + columns + states // 2 + 2)
+    means = (columns + 1) * (states + 1)
+    return sums + KIND_ROWS * n_kinds + terms + means + states * (_PER_STATE + states // 2 + 2)
 
 
 @lean_kernel
@@ -117,18 +117,18 @@ def run(
 
         log_determinant, rows = broadcast(0.0), lanes * found.shape[1]
         for k in range(columns - 1):
-            inverse = lanes_of(gram[k * (columns + 1)])
+            inverse = gram[k * (columns + 1)]
             log_determinant -= where_less(0.0, inverse, log(inverse), 0.0)
         scatter(found, (0, LOSS), rows, loss)
         scatter(found, (0, LOG_DETERMINANT), rows, log_determinant)
         for i in range(COST, n_out):
-            scatter(found, (0, RESULTS + i), rows, lanes_of(out[i]))
+            scatter(found, (0, RESULTS + i), rows, out[i])
         rows = lanes * white.shape[1]
         for n in range(count if stride else 0):
             data = records + n * stride
-            residual, root = lanes_of(data[columns - 1]), sqrt(lanes_of(data[columns]))
+            residual, root = data[columns - 1], sqrt(data[columns])
             for column in range(columns - 1):
-                residual -= lanes_of(data[column]) * lanes_of(out[COEFFICIENTS + column])
+                residual -= data[column] * out[COEFFICIENTS + column]
             scatter(white, (0, n), rows, residual * root)
             scatter(weight, (0, n), rows, root)
         first = last + 1
@@ -150,15 +150,17 @@ def _filter(
 
     The states are the complex terms' pairs, the real terms, each channel's offset, and a silent one
     if that makes their number even. S is stored two rows at a time, up to their 2 × 2 block on the
-    diagonal. Its update waits for the next point, and shares a pass with the product Su.
+    diagonal. Its update waits for the next point, and shares a pass with the product Su. So does
+    that of f, for which each column's last innovation is kept.
     """
     first_offset = p.n_terms + n_complex
     size = (first_offset + visits.size + 1) & ~1
     cache = p.terms + PER_TERM * p.n_terms
     states = cache + 4 * p.n_terms * gaps.size
     means = states + _PER_STATE * size
-    matrix = means + p.columns * size
-    for k in range(size * (_PER_STATE + p.columns + size // 2 + 1)):
+    waiting = means + (p.columns + 1) * size
+    matrix = waiting + (p.columns + 1)
+    for k in range(size * (_PER_STATE + size // 2 + 1) + (p.columns + 1) * (size + 1)):
         states[k] = 0.0
     for k in range(size):
         states[_PER_STATE * k + _SAME] = 1.0
@@ -189,13 +191,13 @@ def _filter(
             _absorb_decay(size, p.columns, states, means, matrix)
 
         kind = p.kinds + KIND_ROWS * pick(points.kind, row)
-        scale, noise = lanes_of(kind[SCALE]), lanes_of(kind[FLOOR])
-        noise += lanes_of(kind[FACTOR]) * pick(points.variance, row)
+        scale, noise = kind[SCALE], kind[FLOOR]
+        noise += kind[FACTOR] * pick(points.variance, row)
         if points.weighted:
             noise += pick(points.extra, row)
         for j in range(n_complex):
             one, two = states + _PER_STATE * 2 * j, states + _PER_STATE * (2 * j + 1)
-            real, imaginary = lanes_of(one[_SAME]), lanes_of(two[_CROSS])
+            real, imaginary = one[_SAME], two[_CROSS]
             a, b = complex_product(real, imaginary, *load_pair(step, 4 * j))
             one[_U], two[_U] = a * scale, 0.0 - b * scale
             real, imaginary = complex_product(real, imaginary, *load_pair(step, 4 * j + 2))
@@ -207,13 +209,13 @@ def _filter(
             )
         for j in range(n_complex, p.n_terms):
             one = states + _PER_STATE * (n_complex + j)
-            real = lanes_of(one[_SAME])
-            one[_U] = real * lanes_of(step[4 * j]) * scale
-            one[_SAME] = real * lanes_of(step[4 * j + 2])
+            real = one[_SAME]
+            one[_U] = real * step[4 * j] * scale
+            one[_SAME] = real * step[4 * j + 2]
         offset = -1
         if visits.size:
             channel, visit = pick(points.channel, row), pick(points.visit, row)
-            offset, noise = first_offset + channel, noise + lanes_of(kind[VISIT])
+            offset, noise = first_offset + channel, noise + kind[VISIT]
             for k in range(first_offset, first_offset + visits.size):
                 states[_PER_STATE * k + _U] = 1.0 if k == offset else 0.0
             if visits[channel] != visit:
@@ -221,6 +223,12 @@ def _filter(
                 _forget(offset, size, p.columns, states, means, matrix)
 
         explained, magnitude = _multiply(size, states, matrix)
+        block, within = p.records + (n & -_BLOCK) * p.stride, n & (_BLOCK - 1)
+        data = block + within * (p.columns + 1)
+        read_point(p, points, row, n, data)
+        if mean.size:
+            data[p.columns - 1] -= gather(mean, (0, n), lanes * mean.shape[1])
+        _innovate(size, p.columns, states, means, waiting, data)
         prior = signal * scale * scale + noise
         variance = prior - explained
         weight = 1.0 / variance
@@ -235,27 +243,13 @@ def _filter(
             _set_gain(two, b * factor, weight)
         for j in range(n_complex, p.n_terms):
             one, seen = states + _PER_STATE * (n_complex + j), p.terms[PER_TERM * j + SEEN]
-            _set_gain(one, lanes_of(seen) * scale / lanes_of(one[_SAME]), weight)
+            _set_gain(one, seen * scale / one[_SAME], weight)
         for k in range(first_offset, first_offset + visits.size):
-            v = lanes_of(kind[VISIT]) if k == offset else zero
+            v = kind[VISIT] if k == offset else zero
             _set_gain(states + _PER_STATE * k, v, weight)
 
-        block, within = p.records + (n & -_BLOCK) * p.stride, n & (_BLOCK - 1)
-        data = block + within * (p.columns + 1)
-        read_point(p, points, row, n, data)
-        if mean.size:
-            data[p.columns - 1] -= gather(mean, (0, n), lanes * mean.shape[1])
-        for column in range(p.columns):
-            own, surprise, other = means + column * size, lanes_of(data[column]), zero
-            for pair in range(size >> 1):
-                one = states + _PER_STATE * 2 * pair
-                surprise -= lanes_of(own[2 * pair]) * lanes_of(one[_U])
-                other += lanes_of(own[2 * pair + 1]) * lanes_of(one[_PER_STATE + _U])
-            data[column] = surprise = surprise - other
-            for k in range(size):
-                own[k] = lanes_of(own[k]) + lanes_of(states[_PER_STATE * k + _SHARE]) * surprise
         data[p.columns] = weight
-        tally = add_variance(tally, n, constant(data, variance), constant(data, weight))
+        tally = add_variance(tally, n, variance, weight)
         if within == _BLOCK - 1 or n == p.longest - 1:
             _add_products(p.columns, block, within + 1, p.gram)
     return tally, loss
@@ -269,17 +263,17 @@ def _add_products(columns: int, first: Duals, count: int, gram: Duals) -> None:
         first[k] = 0.0
     second, third, fourth = first + size, first + 2 * size, first + 3 * size
     for i in range(columns):
-        a, b = lanes_of(first[i] * first[columns]), lanes_of(second[i] * second[columns])
-        c, d = lanes_of(third[i] * third[columns]), lanes_of(fourth[i] * fourth[columns])
+        a, b = first[i] * first[columns], second[i] * second[columns]
+        c, d = third[i] * third[columns], fourth[i] * fourth[columns]
         row = gram + i * columns
         for j in range(i + 1):
-            entry = lanes_of(row[j]) + a * lanes_of(first[j]) + b * lanes_of(second[j])
-            row[j] = entry + c * lanes_of(third[j]) + d * lanes_of(fourth[j])
+            entry = row[j] + a * first[j] + b * second[j]
+            row[j] = entry + c * third[j] + d * fourth[j]
 
 
 @inline
 def _set_gain(state: Duals, v: Lanes, weight: Lanes) -> None:
-    gain = v - lanes_of(state[_SU])
+    gain = v - state[_SU]
     state[_GAIN], state[_SHARE] = gain, gain * weight
 
 
@@ -290,28 +284,48 @@ def _multiply(size: int, states: Duals, entry: Duals) -> tuple[Lanes, Lanes]:
     for pair in range(size >> 1):
         one, two = states + _PER_STATE * 2 * pair, states + _PER_STATE * (2 * pair + 1)
         u1, u2, k1, k2 = (
-            lanes_of(one[_U]),
-            lanes_of(two[_U]),
-            lanes_of(one[_GAIN]),
-            lanes_of(two[_GAIN]),
+            one[_U],
+            two[_U],
+            one[_GAIN],
+            two[_GAIN],
         )
         sum1 = sum2 = broadcast(0.0)
         for j in range(2 * pair):
             other = states + _PER_STATE * j
-            share, u = lanes_of(other[_SHARE]), lanes_of(other[_U])
-            a, b = lanes_of(entry[0]) + k1 * share, lanes_of(entry[1]) + k2 * share
+            share, u = other[_SHARE], other[_U]
+            a, b = entry[0] + k1 * share, entry[1] + k2 * share
             entry[0], entry[1], entry = a, b, entry + 2
             sum1, sum2 = sum1 + a * u, sum2 + b * u
-            other[_SU] = lanes_of(other[_SU]) + a * u1 + b * u2
-        a = lanes_of(entry[0]) + k1 * lanes_of(one[_SHARE])
-        b = lanes_of(entry[1]) + k2 * lanes_of(one[_SHARE])
-        c = lanes_of(entry[3]) + k2 * lanes_of(two[_SHARE])
+            other[_SU] = other[_SU] + a * u1 + b * u2
+        a = entry[0] + k1 * one[_SHARE]
+        b = entry[1] + k2 * one[_SHARE]
+        c = entry[3] + k2 * two[_SHARE]
         entry[0], entry[1], entry[2], entry[3], entry = a, b, b, c, entry + 4
         own1, own2 = sum1 + a * u1 + b * u2, sum2 + b * u1 + c * u2
         one[_SU], two[_SU] = own1, own2
         explained += u1 * (sum1 + own1) + u2 * (sum2 + own2)
         magnitude += a * u1 * u1 + c * u2 * u2
     return explained, magnitude
+
+
+@inline
+def _innovate(
+    size: int, columns: int, states: Duals, means: Duals, waiting: Duals, data: Duals
+) -> None:
+    """Add the last point's kr/d to f, and turn ``data`` into innovations.
+
+    Two columns go together, so an odd number of them is followed by one of zeros.
+    """
+    data[columns] = 0.0
+    for column in range(0, columns, 2):
+        one, two = means + column * size, means + (column + 1) * size
+        (last1, last2), (r1, r2) = load_pair(waiting, column), load_pair(data, column)
+        for k in range(size):
+            share, u = states[_PER_STATE * k + _SHARE], states[_PER_STATE * k + _U]
+            a, b = one[k] + share * last1, two[k] + share * last2
+            one[k], two[k], r1, r2 = a, b, r1 - a * u, r2 - b * u
+        data[column] = waiting[column] = r1
+        data[column + 1] = waiting[column + 1] = r2
 
 
 @inline
@@ -340,7 +354,7 @@ def _absorb_decay(size: int, columns: int, states: Duals, means: Duals, entry: D
     for pair in range(size >> 1):
         one, two = states + _PER_STATE * 2 * pair, states + _PER_STATE * (2 * pair + 1)
         for row in range(_GAIN, _SHARE + 1):
-            one[row], two[row] = _decayed(one, lanes_of(one[row]), lanes_of(two[row]))
+            one[row], two[row] = _decayed(one, one[row], two[row])
         for column in range(columns):
             own = means + (column * size + 2 * pair)
             own[0], own[1] = _decayed(one, *load_pair(own, 0))

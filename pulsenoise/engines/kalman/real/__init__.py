@@ -1,0 +1,1 @@
+"""The filter for real terms, which carries exact derivatives."""

@@ -1,0 +1,1 @@
+"""The recursion of celerite, on eight sets of parameters at once."""

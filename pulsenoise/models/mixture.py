@@ -66,13 +66,18 @@ class Mixture:
                 table[row] = values
         except ValueError:
             raise ValueError("Mixture needs one number for each term in every argument.") from None
-        sizes = abs(table) if signed else table
-        if table.size and not (sizes.min() >= 0 and sizes.max() < np.inf and table[0].min() > 0):
-            raise ValueError(
-                "Mixture needs positive decay rates and finite, non-negative strengths and "
-                "frequencies. If it came from a model, bring that model's parameters nearer to 1."
-            )
-        table = table[:, sizes[1] + sizes[3] * (sizes[2] > 0) > 0]
+        if table.size:
+            sizes = abs(table) if signed else table
+            least = sizes.min(axis=1).tolist()
+            slowest = table[0].min() if signed else least[0]
+            if not (sizes.max() < np.inf and min(least) >= 0 and slowest > 0):
+                raise ValueError(
+                    "Mixture needs positive decay rates and finite, non-negative strengths and "
+                    "frequencies. If it came from a model, bring that model's parameters nearer to "
+                    "1."
+                )
+            if not least[1]:
+                table = table[:, sizes[1] + sizes[3] * (sizes[2] > 0) > 0]
         table.flags.writeable = False
         self.__dict__.update(zip(_FIELDS, table, strict=True), _table=table)
         self.__dict__["signed"] = signed and bool((table < 0).any())
@@ -183,9 +188,8 @@ class Mixture:
             result = np.where(short, self.cosine * tau / 2, 0.0)
             for sign in (1j, -1j):
                 z = -(c + sign * d) * tau
-                small = np.where(short, z, 0.0)
-                series = small**2 * np.polyval(_REMAINDER, small)
-                result = result - (a + sign * b) / 2 * np.where(short, series, np.exp(z) - 1)
+                z[short], z[~short] = z[short] ** 2 * _remainder(z[short]), np.exp(z[~short]) - 1
+                result = result - (a + sign * b) / 2 * z
             return result if np.iscomplexobj(tau) else result.real
 
         return self._sum(terms, lag)
@@ -197,8 +201,9 @@ class Mixture:
         def terms(tau: Floats) -> Floats:
             z = -(c + 1j * d) * tau
             short = abs(z) < 0.5
-            small, large = np.where(short, z, 0.0), np.where(short, 1.0, z)
-            ratio = np.where(short, np.polyval(_REMAINDER, small), (np.exp(z) - 1 - z) / large**2)
+            ratio, large = np.empty_like(z), z[~short]
+            ratio[short] = _remainder(z[short])
+            ratio[~short] = (np.exp(large) - 1 - large) / large**2
             return 2 * tau**2 * ((a + 1j * b) * ratio).real
 
         return self._sum(terms, length)
@@ -211,7 +216,13 @@ class Mixture:
         return out.reshape(x.shape)
 
 
-_REMAINDER = [1 / math.factorial(n) for n in range(16, 1, -1)]
+def _remainder(z: np.ndarray) -> np.ndarray:
+    """(exp(z) − 1 − z)/z² for |z| < 1/2, by its series."""
+    total = np.zeros_like(z)
+    for n in range(16, 1, -1):
+        total *= z
+        total += 1 / math.factorial(n)
+    return total
 
 
 def real_mixture(rates: Floats, variances: Floats) -> Mixture:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +13,8 @@ from ..engines.schedule import Floats, Integers
 from .flux.marginal import Marginal
 from .mixture import Mixture
 from .signals.shapes import Function, Table
+
+_NO_TERMS = Mixture()
 
 
 class Wave(NamedTuple):
@@ -207,7 +209,7 @@ class Mapped(NamedTuple):
 class Recipe:
     """The random parts of a signal. Each has zero mean, and they add."""
 
-    gaussian: Mixture = field(default_factory=Mixture)
+    gaussian: Mixture = _NO_TERMS
     shots: tuple[Shot, ...] = ()
     transforms: tuple[Transform, ...] = ()
     white: float = 0.0

@@ -27,7 +27,7 @@ class Tabulated(Dimensioned):
             return Mixture(*self._mixtures(self._own_values())[:, 0])
 
     def _own_values(self) -> Values:
-        return {name: np.array([[value]]) for name, (_, value) in self.leaves().items()}
+        return {name: np.array([[value]]) for name, (_, value) in self._leaves.items()}
 
     def _accepts(self, values: Values) -> np.ndarray | bool:
         """Which sets of parameters `_mixtures` serves, if each is in range. False for none."""

@@ -7,8 +7,9 @@ that is distorted into the wanted one, and a mixture is matched to the spectrum 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -72,7 +73,7 @@ class Transformed(Model):
         return self.model.default_free()
 
 
-class Distortion(Protocol):
+class Distortion(Hashable, Protocol):
     """How 1 − correlation changes from the Gaussian process to the flux, and back."""
 
     def decline(self, score_decline: np.ndarray) -> np.ndarray: ...
@@ -99,8 +100,34 @@ class Match(NamedTuple):
         return f"has {ratio[worst]:.3g} times the power at frequency {self.frequency[worst]:.4g}"
 
 
-def match_spectrum(flux: Mixture, distortion: Distortion) -> Match:
-    """The Gaussian process that gives the spectrum of ``flux``, or else comes nearest to it."""
+def match_spectrum(
+    flux: Mixture, distortion: Distortion, within: tuple[Distortion, ...] = ()
+) -> Match:
+    """The Gaussian process that gives the spectrum of ``flux``, or else comes nearest to it.
+
+    The match depends on the shape of the spectrum alone, so spectra that differ only in amplitude
+    and timescale share one. With ``within``, the process is to serve those other distortions: the
+    worst PSD under any of them is reported, and there is no slow search for the nearest process.
+    """
+    rate = float(flux.decay.min())
+    strength = flux.variance * rate
+    shape = [flux.decay / rate, flux.cosine / strength, flux.frequency / rate, flux.sine / strength]
+    mantissa, exponent = np.frexp(shape)
+    rounded = np.ldexp(np.rint(mantissa * 2.0**40), exponent - 40)
+    scores, frequency, wanted, reached = _match_shape(rounded.tobytes(), distortion, within)
+    return Match(scores._scaled(rate=rate), frequency * rate, wanted / rate, reached / rate)
+
+
+@lru_cache(maxsize=512)
+def _match_shape(shape: bytes, distortion: Distortion, within: tuple[Distortion, ...]) -> Match:
+    decay, cosine, frequency, sine = np.frombuffer(shape).reshape(4, -1)
+    match = _match(Mixture(decay, cosine, frequency, sine), distortion, search=not within)
+    others = (_psd(match.scores, match.frequency, other.decline) for other in within)
+    outcomes = [match._replace(reached=reached) for reached in others]
+    return max(outcomes, key=lambda outcome: outcome.error, default=match)
+
+
+def _match(flux: Mixture, distortion: Distortion, search: bool) -> Match:
     flux = _standardised(flux)
     frequency = _frequencies(flux, distortion)
     wanted = flux.psd(frequency)
@@ -123,7 +150,8 @@ def match_spectrum(flux: Mixture, distortion: Distortion) -> Match:
             "A line in this spectrum is too narrow to be given another distribution; broaden it, "
             "or add it afterwards with +."
         )
-    return _approach(min([uncorrected, *tried], key=_distance), outcome)
+    best = min([uncorrected, *tried], key=_distance)
+    return _approach(best, outcome) if search else best
 
 
 def _frequencies(flux: Mixture, distortion: Distortion) -> Floats:

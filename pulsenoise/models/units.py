@@ -56,7 +56,7 @@ class Dimensioned(Value):
 
     @cached_property
     def _has_dates(self) -> bool:
-        return any(isinstance(value, str) for _, value in self.leaves().values())
+        return any(isinstance(value, str) for _, value in self._leaves.values())
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,20 +64,19 @@ class Dimensioned(Value):
         if is_quantity(own.get("mean")) and type(own.get("sigma")) is float and own["sigma"] == 1:
             # The default, which with_fractional_rms or with_psd is about to replace.
             own["sigma"] = checked("sigma", 1 * own["mean"].unit, SIGMA)
-        own["_leaves"] = super().leaves()
-        own["_units"] = self._find_units()
+        _ = self._units  # Units that disagree are refused now.
 
     def leaves(self) -> dict[str, tuple[Spec, Any]]:
-        # A pickle does not hold them.
-        return dict(self.__dict__.get("_leaves") or super().leaves())
+        return dict(self._leaves)
+
+    @cached_property
+    def _leaves(self) -> dict[str, tuple[Spec, Any]]:
+        return super().leaves()
 
     @cached_property
     def _units(self) -> tuple[Any, Any]:
-        return self._find_units()
-
-    def _find_units(self) -> tuple[Any, Any]:
         """The time unit of the first parameter that has one, and the first (spec, signal)."""
-        leaves = self.leaves()
+        leaves = self._leaves
         carrying = [leaf for leaf in leaves.values() if is_quantity(leaf[1])]
         if not carrying:
             return None, None

@@ -234,3 +234,29 @@ def test_lognormal_corrects_the_covariance_before_exponentiating(inner):
     marginal = stats.lognorm(log.variance**0.5, scale=inner.mean * np.exp(-log.variance / 2))
     found = (model.mean, model.variance, model.skewness, model.excess_kurtosis)
     assert found == pytest.approx(marginal.stats("mvsk"))
+
+
+@pytest.mark.parametrize(
+    "inner", [pn.DampedRandomWalk(10, mean=1), pn.PowerLaw(1, 1e-2, 10, 1, 1) + pn.QPO(1, 3, 0.1)]
+)
+def test_lognormals_of_like_variance_share_a_match_and_keep_their_spectra(inner):
+    frequency, lag = np.geomspace(0.01, 3, 12), np.append(0, np.geomspace(1e-6, 400, 100_000))
+    shapes = set()
+    for variance in (0.2501, 0.252, 0.2539):
+        model = pn.LogNormal(inner.with_fractional_rms(np.expm1(variance) ** 0.5))
+        log = model.recipe.transforms[0].gaussian
+        assert log.variance == pytest.approx(variance, rel=1e-12)
+        excess = np.expm1(log.autocovariance(lag)) - log.autocovariance(lag)
+        rest = 4 * np.trapezoid(excess * np.cos(2 * np.pi * frequency[:, None] * lag), lag)
+        np.testing.assert_allclose(log.psd(frequency) + rest, model.psd(frequency), rtol=0.0034)
+        shapes.add(tuple((log.cosine / log.cosine.sum()).round(9)))
+    assert len(shapes) == 1
+
+
+def test_a_lognormal_whose_harmonics_matter_gets_a_match_of_its_own():
+    """At the variance of a shared match, this line's harmonic could not be taken out."""
+    model = pn.LogNormal(pn.QPO(1, 30, 0.003, mean=1))
+    log, lag = model.recipe.transforms[0].gaussian, np.linspace(0, 200, 40_001)
+    excess = np.expm1(log.autocovariance(lag)) - log.autocovariance(lag)
+    rest = 4 * np.trapezoid(excess * np.cos(4 * np.pi * lag), lag)
+    assert log.psd(2) + rest == pytest.approx(model.psd(2), rel=0.005)

@@ -116,6 +116,18 @@ def test_the_distribution_sets_the_moments_and_follows_later_changes():
     assert in_jy.in_units(None, "mJy").distribution.stats() == pytest.approx((4e3, 4e6))
 
 
+@pytest.mark.parametrize(
+    "law", [stats.beta(2, 5, 1, 3), stats.beta(b=5, a=2, scale=3, loc=1), stats.norm(4, 2)]
+)
+def test_a_named_distribution_may_be_frozen_in_any_way(law):
+    model = (3 * pn.WithDistribution(WALK, law)).replace(mean=3 * law.mean() + 1)
+    scores = np.linspace(-4, 4, 17)
+    wanted = 3 * law.ppf(stats.norm.cdf(scores)) + 1
+    np.testing.assert_allclose(model.recipe.transforms[0].marginal(scores), wanted, atol=1e-4)
+    assert model.distribution.ppf(0.3) == pytest.approx(3 * law.ppf(0.3) + 1)
+    assert (model.mean, model.variance) == pytest.approx((3 * law.mean() + 1, 9 * law.var()))
+
+
 @pytest.mark.parametrize("line", [pn.QPO(0.1, 5), pn.QPO("0.1 Hz", 5, "1 Jy")])
 def test_an_unreachable_pair_is_refused_with_the_nearest(line):
     with pytest.raises(ValueError, match=r"times the power at frequency .*\.nearest\("):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...engines.schedule import Floats
 from ..spectra.distributions import Distribution, is_distribution
-from .marginal import REACH, Marginal
+from .marginal import Marginal
 
 FluxDistribution: TypeAlias = Distribution | Marginal
 
@@ -40,22 +40,33 @@ def as_flux_distribution(given: Any) -> FluxDistribution:
 
 
 def marginal_of(distribution: FluxDistribution) -> Marginal:
-    return distribution if isinstance(distribution, Marginal) else _of_named(distribution)
+    if isinstance(distribution, Marginal):
+        return distribution
+    family, shapes, shift, scale = distribution.standardised()
+    return stretched(_of_family(family, shapes)[0], shift, scale)
+
+
+def standard_marginal(distribution: FluxDistribution) -> Marginal:
+    """As `marginal_of`, up to a shift and a scale. The members of a named family share one."""
+    if isinstance(distribution, Marginal):
+        return distribution
+    return _of_family(*distribution.standardised()[:2])[0]
 
 
 def moments_of(distribution: FluxDistribution) -> tuple[float, float]:
     """The mean and the variance."""
-    table = marginal_of(distribution)
-    if isinstance(distribution, Distribution):
-        mean, variance = map(float, distribution.stats(moments="mv"))
-    else:
+    if isinstance(distribution, Marginal):
+        table, shift, scale = distribution, 0.0, 1.0
         mean, variance = table.mean, table.variance
-    if not abs(table.moment(2, table.mean, within=REACH - 1) / variance - 1) < 0.01:
+    else:
+        family, shapes, shift, scale = distribution.standardised()
+        table, mean, variance = _of_family(family, shapes)
+    if not abs(table.variance_without_tails / variance - 1) < 0.01:
         raise ValueError(
             f"distribution={distribution!r:.80} has so heavy a tail that its variance is infinite "
             "or nearly so, and it has no spectrum; truncate it."
         )
-    return mean, variance
+    return mean * scale + shift, variance * scale * scale
 
 
 def stretched(distribution: FluxDistribution, shift: float, scale: float) -> Any:
@@ -66,8 +77,13 @@ def stretched(distribution: FluxDistribution, shift: float, scale: float) -> Any
 
 
 @lru_cache(maxsize=16)
-def _of_named(distribution: Distribution) -> Marginal:
-    return _tabulate(distribution.ppf, distribution.isf, _NAMED_TOLERANCE)
+def _of_family(name: str, shapes: tuple[float, ...]) -> tuple[Marginal, float, float]:
+    """The table, the mean and the variance of one of scipy's distributions, at loc=0, scale=1."""
+    import scipy.stats
+
+    frozen = getattr(scipy.stats, name)(*shapes)
+    mean, variance = map(float, frozen.stats(moments="mv"))
+    return _tabulate(frozen.ppf, frozen.isf, _NAMED_TOLERANCE), mean, variance
 
 
 def _tabulate(lower: Any, upper: Any, tolerance: float) -> Marginal:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..caching import cached_property
-from ..mixture import Mixture
 from ..recipe import Exponential, Recipe
-from ..transformed import TOLERANCE, Match, Transformed, match_spectrum
+from ..transformed import TOLERANCE, Transformed, match_spectrum
+
+# A match takes milliseconds, so variances of the logarithm that lie in one interval of this width
+# share one, provided that the PSD is within `_SHARED_TOLERANCE` at both ends of the interval.
+_INTERVAL = 2.0**-8
+_SHARED_TOLERANCE = TOLERANCE / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,34 +52,24 @@ class LogNormal(Transformed):
         mean = self.trend.constant
         rms = math.sqrt(self._mixture.variance) / mean
         variance = math.log1p(rms**2)
-        # The match depends on the shape of the spectrum alone, which objects often share.
-        rate = float(self._mixture.decay.min())
-        shape = self._mixture._scaled(1 / self._mixture.variance, 1 / rate)
-        fields = (shape.decay, shape.cosine, shape.frequency, shape.sine)
-        match = _match(_rounded(variance), *(tuple(map(_rounded, field)) for field in fields))
-        match = match._replace(frequency=match.frequency * rate)
+        start = variance // _INTERVAL * _INTERVAL
+        low, middle, high = (_Exponentiation(start + x * _INTERVAL) for x in (1e-9, 0.5, 1))
+        match = match_spectrum(self._mixture, middle, within=(low, high))
+        if not match.error <= _SHARED_TOLERANCE:
+            match = match_spectrum(self._mixture, _Exponentiation(variance))
         if not match.error <= TOLERANCE:
             raise ValueError(
                 f"LogNormal cannot give this spectrum at a fractional rms of {rms:.3g}: the "
                 f"nearest possible one {match.shortfall()}. Lower sigma, broaden any narrow "
                 "line, or add the line outside the LogNormal."
             )
-        return Recipe(transforms=(Exponential(match.scores._scaled(variance, rate), mean),))
+        return Recipe(transforms=(Exponential(match.scores._scaled(variance), mean),))
 
     def _cumulant(self, order: int) -> float:
         mean, variance = self.model._cumulant(1), self.model._cumulant(2)
         c = variance / mean**2
         shape = {2: 1.0, 3: (c + 3) * math.sqrt(c), 4: c * (16 + c * (15 + c * (6 + c)))}
         return mean if order == 1 else shape[order] * variance ** (order / 2)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.12g}")
-
-
-@lru_cache(maxsize=64)
-def _match(variance: float, *fields: tuple[float, ...]) -> Match:
-    return match_spectrum(Mixture(*fields), _Exponentiation(variance))  # type: ignore[arg-type]
 
 
 class _Exponentiation(NamedTuple):

@@ -92,6 +92,11 @@ class Marginal:
         return self.moment(2, self.mean)
 
     @cached_property
+    def variance_without_tails(self) -> float:
+        """The part of the variance that comes from scores well inside `REACH`."""
+        return self.moment(2, self.mean, within=REACH - 1)
+
+    @cached_property
     def shares(self) -> Floats:
         """w₁, w₂ and so on. Integrating by parts twice leaves a sum over the knots."""
         from scipy.special import ndtr

@@ -18,8 +18,13 @@ from ..recipe import Mapped, Recipe
 from ..spectra.custom import CustomSpectrum
 from ..spectra.distributions import Distribution
 from ..transformed import TOLERANCE, Match, Transformed, match_spectrum
-from .distributions import as_flux_distribution, marginal_of, moments_of, stretched
-from .marginal import Marginal
+from .distributions import (
+    as_flux_distribution,
+    marginal_of,
+    moments_of,
+    standard_marginal,
+    stretched,
+)
 
 _ROUNDING = 1e-12
 
@@ -103,14 +108,14 @@ class WithDistribution(Transformed):
 
     @cached_property
     def recipe(self) -> Recipe:
-        marginal = marginal_of(self.distribution)
-        return Recipe(transforms=(Mapped(self._gaussian(marginal), marginal, self.trend.constant),))
+        mapped = Mapped(self._gaussian(), marginal_of(self.distribution), self.trend.constant)
+        return Recipe(transforms=(mapped,))
 
-    def _gaussian(self, marginal: Marginal) -> Mixture:
-        """The Gaussian process that ``marginal`` turns into this model."""
+    def _gaussian(self) -> Mixture:
+        """The Gaussian process that the distribution turns into this model."""
         if self.scores is not None:
             return self.scores._scaled(rate=self.model.parameters["f_min"])
-        match = match_spectrum(self._mixture, marginal)
+        match = match_spectrum(self._mixture, standard_marginal(self.distribution))
         if not match.error <= TOLERANCE:
             refusal = _Unreachable(
                 "No function of a Gaussian process was found with this distribution and the "

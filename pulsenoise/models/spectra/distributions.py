@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ def allowed_span(low: Floats, high: Floats) -> np.ndarray:
     return (low < high) & (np.log(high / low) <= MAX_DECADES * math.log(10))
 
 
+@lru_cache(maxsize=64)
 def power_law_cells(beta: float, low: float, high: float) -> Cells:
     """Tabulate log₂ λ for g(λ) ∝ λ^−β."""
     span = math.log(high / low)
@@ -133,13 +135,19 @@ class Distribution:
         family = self._family
         return type(vars(scipy.stats).get(getattr(family, "name", ""))) is type(family)
 
+    def standardised(self) -> tuple[str, tuple[float, ...], float, float]:
+        """Of a named, continuous distribution: its family's name, its shapes, loc and scale."""
+        family = self._family
+        shapes = [name.strip() for name in (family.shapes or "").split(",") if name]
+        given = {"loc": 0.0, "scale": 1.0} | getattr(self._frozen, "kwds", {})
+        given |= zip((*shapes, "loc", "scale"), getattr(self._frozen, "args", ()), strict=False)
+        own = tuple(np.asarray(given[name]).item() for name in shapes)
+        return family.name, own, float(given["loc"]), float(given["scale"])
+
     def stretched(self, shift: float, scale: float) -> Any:
         """For a named, continuous distribution of x, the frozen one of shift + scale × x."""
-        family, listed = self._family, getattr(self._frozen, "args", ())
-        named = {"loc": 0.0, "scale": 1.0} | getattr(self._frozen, "kwds", {})
-        named |= zip(("loc", "scale"), listed[family.numargs :], strict=False)
-        named |= {"loc": shift + scale * named["loc"], "scale": scale * named["scale"]}
-        return family(*listed[: family.numargs], **named)
+        _, shapes, own_shift, own_scale = self.standardised()
+        return self._family(*shapes, loc=shift + scale * own_shift, scale=scale * own_scale)
 
     @cached_property
     def _text(self) -> str:

@@ -203,9 +203,9 @@ def _noting_unknown_errors(ds: xr.Dataset, name: str) -> xr.Dataset:
     signal, error = ds.variables.get("signal"), ds.variables.get("error")
     if signal is None or error is None or is_chunked(error) or "n_without_error" in ds.attrs:
         return ds
-    unknown = error.copy(data=np.isnan(error.values))
-    if not unknown.values.any():
+    if not np.isnan(error.values).any():
         return ds
+    unknown = error.isnull()
     measured = unknown | True if error.ndim == 1 or is_chunked(signal) else signal.notnull()
     count = int((unknown & measured & (measured & ~unknown).any("time")).sum())
     if not count:

@@ -8,11 +8,12 @@ import numbers
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engines.sampling.pulses import Scales
 from ..engines.schedule import Floats
 from ..series import as_sampling
 from .caching import cached_property
@@ -36,13 +37,24 @@ from .terms import Values, stack_terms
 from .units import without_time
 
 INTERFACE = (
-    *("recipe", "trend", "tables", "second_order"),
+    *("recipe", "trend", "tables", "scaled_pulses", "second_order"),
     *("leaves", "full_name", "with_values", "default_free"),
     *("parts", "band_noises", "white_sigmas", "white_variance"),
     *("has_units", "signal_unit", "on_clock"),
 )
 """What the simulator and the fits ask of a model, beyond what users do: how to draw it, how to
 move its parameters, and its units. These are not public."""
+
+
+class ScaledPulses(NamedTuple):
+    """Pulse noise for many sets of parameters: each is ``level`` plus one train, scaled."""
+
+    model: Model
+    """That train of pulses, with no constant added or taken off."""
+    handled: np.ndarray
+    """The sets that this describes."""
+    scales: Scales
+    level: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +98,10 @@ class Model(Tabulated):
 
     def _structure_function(self, lag: Floats) -> Floats:
         return self._exact.structure_function(lag)
+
+    def scaled_pulses(self, values: Mapping[str, Floats]) -> ScaledPulses | None:
+        """As `tables`, for pulses. None if varying these parameters does more than scale them."""
+        return None
 
     def second_order(self) -> Model:
         """A model with the same parameter names, mean and covariance that is quick to rebuild."""

@@ -92,14 +92,25 @@ def _factor(mixture: Mixture, schedule: Schedule) -> Factor | None:
 
 
 class PulsePart:
-    """Pulses, mean included. ``split`` draws a long series as thinner trains, on threads."""
+    """Pulses, mean included.
+
+    ``split`` draws a long series as thinner trains, on threads. With ``scales``, each series of the
+    layout has its own rate, timescale and height.
+    """
 
     def __init__(
-        self, shot: Shot, layout: Layout, seed: Seed, *, split: bool, carry: Carry | None
+        self,
+        shot: Shot,
+        layout: Layout,
+        seed: Seed,
+        *,
+        split: bool,
+        carry: Carry | None,
+        scales: pulses.Scales | None,
     ) -> None:
-        self._schedule, self._seed, self._carry = layout.schedule, seed, carry
+        self._schedule, self._seed, self._carry, self._scales = layout.schedule, seed, carry, scales
         train, self._source = shot.train, pulses.make_source(shot.train)
-        self.pulses = pulses.expected_pulses(self._source, layout.schedule)
+        self.pulses = pulses.expected_pulses(self._source, layout.schedule, scales)
         edges = layout.schedule.time.size
         self.cost = 25 * self.pulses + edges * (20.0 + 3 * len(self._source.bands.rates))
         self._trains = 1
@@ -113,10 +124,10 @@ class PulsePart:
 
     def draw(self, identities: Identities) -> Floats:
         def work(block: slice) -> Floats:
-            key = self._seed.child(block.start).key()
-            signal = pulses.sample(self._source, self._schedule, key, identities, carry.memory)
+            where = self._schedule, self._seed.child(block.start).key(), identities
+            signal = pulses.sample(self._source, *where, carry.memory, self._scales)
             if self._rising is not None:
-                signal -= pulses.sample(self._rising, self._schedule, key, identities, carry.rising)
+                signal -= pulses.sample(self._rising, *where, carry.rising, self._scales)
             return signal
 
         carry = self._carry or Carry()

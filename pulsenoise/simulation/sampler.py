@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..engines.sampling.pulses import Scales
 from ..engines.schedule import Floats, Integers
 from ..engines.seeding import Seed
 from ..engines.simd.lanes import WIDTH
@@ -68,6 +70,8 @@ class Sampler:
         The random parts to draw, if not the model's own.
     progress
         That of a stream, which is advanced.
+    scales
+        For a layout of many series, how they differ in each train of pulses, by its number.
     """
 
     def __init__(
@@ -78,6 +82,7 @@ class Sampler:
         ensemble: bool = False,
         recipe: Recipe | None = None,
         progress: Progress | None = None,
+        scales: Mapping[int, Scales] | None = None,
     ) -> None:
         carries, start = None, None
         if progress is not None:
@@ -108,8 +113,10 @@ class Sampler:
             self.cost += self._gaussian.cost
         split = not ensemble and carries is None and layout.starts is None
         for i, shot in enumerate(recipe.shots):
-            name = f"pulses {i}"
-            train = PulsePart(shot, layout, seed.child(name), split=split, carry=carry(name))
+            name, own_scales = f"pulses {i}", (scales or {}).get(i)
+            train = PulsePart(
+                shot, layout, seed.child(name), split=split, carry=carry(name), scales=own_scales
+            )
             self._others.append(train)
             self._level = self._level - layout.trend(start, shot.trend)
             self.pulses += train.pulses

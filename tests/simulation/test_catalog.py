@@ -32,7 +32,26 @@ CASES = {
     ),
     "pulses": (pn.PulseNoise(rate=3, decay=pn.UniformDecay(0.05, 2)), None),
     "some skewed": (WALK, {"skewness": [0, 0.5, 1] * 4}),
-    "lognormal": (pn.LogNormal(WALK), {"tau": [10.0, 40] * 6}),
+    "own pulses": (
+        pn.PulseNoise(1, 0.2)
+        + pn.PulseNoise(3, 0.5, rise=0.3)
+        + WALK.replace(skewness=-1)
+        + pn.QPO(0.1, 3),
+        {
+            "1.rate": spread(0.1, 5),
+            "1.decay": 10 ** spread(1, -2),
+            "1.amplitude": spread(-2, 2),
+            "2.tau": spread(1, 50),
+            "2.sigma": [1, 0, 2, 3] * 3,
+            "2.mean": spread(1, 2),
+            "quality": spread(1, 9),
+        },
+    ),
+    "pulses of many rates": (
+        pn.PowerLaw(1.2, 1e-2, 1) + pn.PulseNoise(3, pn.UniformDecay(0.05, 2)),
+        {"skewness": [0.5, -1, 0] * 4, "sigma": spread(1, 2), "rate": spread(0.5, 3)},
+    ),
+    "lognormal": (pn.LogNormal(WALK), {"tau": [10.0, 40] * 6, "sigma": [0.5, 0.501, 0.9] * 4}),
     "multiband": (
         pn.Multiband(WALK, BANDS),
         {
@@ -339,7 +358,9 @@ def test_an_empty_table_gives_an_empty_result(case):
     assert_same(run(case, survey()[:0]), run(case, survey())[:0])
 
 
-@pytest.mark.parametrize("case", ["walk", "power law", "own noise", "template", "oscillator"])
+@pytest.mark.parametrize(
+    "case", ["walk", "power law", "own noise", "template", "oscillator", "some skewed"]
+)
 @pytest.mark.parametrize("names", [False, True])
 def test_no_python_work_for_each_object(case, names):
     def calls(count):
@@ -466,6 +487,8 @@ def own(**columns):
         (own(redshift=spread(10, -1)), "object 11: redshift=-1"),
         (own(redshift=1.0) | {"redshift": 1}, "both"),
         ({"model": WALK.replace(skewness=1e-6)}, "pulses"),
+        (own(skewness=[1] * 11 + [1e-6]), "would draw"),
+        (own(skewness=[0] * 11 + [1]) | {"model": pn.PowerLaw(3, 0.1, 1)}, "object 11: skewness"),
     ],
 )
 def test_bad_input_is_named(options, message):

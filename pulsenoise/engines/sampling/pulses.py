@@ -20,6 +20,9 @@ from . import accumulators as a
 from .generator import STATE_SHAPE, State, exponential, reseed, uniform
 from .quantiles import Cells, look_up, search_table
 
+# The pulses of a longer schedule are estimated from this many of its steps.
+_SAMPLE = 10_007
+
 
 class Train(NamedTuple):
     """A Poisson train of pulses exp(−λt), less exp(−λt/rise) if they rise."""
@@ -35,6 +38,22 @@ class Train(NamedTuple):
     def reach(self) -> Floats:
         """For each cell, the age at which its slowest pulse is forgotten. It never increases."""
         return np.minimum.accumulate(self.n_decay * 2.0 ** -self.log2_decay.evaluate(-1.0))
+
+
+class Scales(NamedTuple):
+    """How the pulses of each series differ from those of one `Train`.
+
+    A series is height × y(speed × t), where y is the train with its rate multiplied by ``density``.
+    """
+
+    density: Floats
+    speed: Floats
+    height: Floats
+
+    def at_edges(self, schedule: Schedule) -> Scales:
+        """From one value for each series to one for each edge."""
+        series = np.cumsum(schedule.step == np.inf) - 1
+        return Scales(*(values[series] for values in self))
 
 
 class Source(NamedTuple):
@@ -65,39 +84,47 @@ def make_source(train: Train, *, rising: bool = False) -> Source:
         cells = cells._replace(coefficients=cells.coefficients.copy())
         cells.coefficients[0] -= np.log2(train.rise)
     rate = train.rate * cells.probability
-    slow = np.concatenate([[0.0], np.cumsum(rate)])
-    fast = np.concatenate([np.cumsum((rate * reach)[::-1])[::-1], [0.0]])
+    slow, fast = np.zeros((2, rate.size + 1))
+    slow[1:], fast[:-1] = rate.cumsum(), (rate * reach)[::-1].cumsum()[::-1]
     decay = search_table(
         np.concatenate([-fast[:-1], slow[:-1]]),
         np.concatenate([rate * reach, rate]),
-        np.tile(cells.coefficients, 2),
+        np.concatenate([cells.coefficients] * 2, axis=1),
     )
     share = train.amplitude.probability
     amplitude = search_table(np.cumsum(share) - share, share, train.amplitude.coefficients)
     ends = cells.evaluate(np.array([-1.0, 1.0]))
     bands = a.make_bands(ends.min(), ends.max(), per_octave=1)
-    return Source(decay, amplitude, np.tile(reach, 2), slow, fast, bands, train.integrated)
+    return Source(decay, amplitude, np.append(reach, reach), slow, fast, bands, train.integrated)
 
 
 def _needs_integrals(source: Source, schedule: Schedule) -> NDArray[np.bool_]:
     return np.isfinite(schedule.step) if source.integrated else schedule.covered
 
 
-def expected_pulses(source: Source, schedule: Schedule) -> float:
-    """Estimate how many pulses one pass over the schedule draws, from a sample of its steps.
+def expected_pulses(source: Source, schedule: Schedule, scales: Scales | None = None) -> float:
+    """How many pulses one pass over the schedule draws, on average.
 
     This is `_window` in NumPy, so that an absurd request is refused before anything is compiled.
     """
     steps, whole = schedule.step, _needs_integrals(source, schedule)
-    count = float(steps[whole].sum()) * source.slow[-1]
-    steps = np.minimum(steps[~whole], 2 * source.reach[0])
+    if scales is not None:
+        density, speed, _ = scales.at_edges(schedule)
+        return float(_window_lengths(source, steps * speed, whole) @ density)
+    if steps.size <= _SAMPLE:
+        return float(_window_lengths(source, steps, whole).sum())
     # The first step has the most pulses of all, so it is counted alone and not scaled up.
-    count += source.fast[0] if steps.size else 0.0
-    steps = steps[1:]
-    some = steps[np.linspace(0, steps.size - 1, min(steps.size, 10_007)).astype(int)]
-    split = np.searchsorted(-source.reach[: source.slow.size - 1], -some, side="right")
-    each = source.fast[split] + some * source.slow[split]
-    return count + (float(each.mean()) * steps.size if steps.size else 0.0)
+    some = np.linspace(1, steps.size - 1, _SAMPLE).astype(int)
+    instants = _window_lengths(source, steps[some], whole[some]) * ~whole[some]
+    integrated = steps[whole].sum() * source.slow[-1]
+    return float(source.fast[0] + integrated + instants.mean() * steps.size)
+
+
+def _window_lengths(source: Source, steps: Floats, whole: NDArray[np.bool_]) -> Floats:
+    steps = np.where(whole, steps, np.minimum(steps, 2 * source.reach[0]))
+    cells = source.slow.size - 1
+    split = np.where(whole, cells, np.searchsorted(-source.reach[:cells], -steps, side="right"))
+    return source.fast[split] + steps * source.slow[split]
 
 
 class PulseMemory(NamedTuple):
@@ -122,14 +149,26 @@ def sample(
     key: State,
     identities: NDArray[np.uint64],
     memory: PulseMemory | None = None,
+    scales: Scales | None = None,
 ) -> Floats:
-    """The sum of the pulses, mean included. Arguments are as in `gaussian.sample`."""
+    """The sum of the pulses, mean included. Arguments are as in `gaussian.sample`.
+
+    ``scales`` are for a source that is not integrated.
+    """
     value, area = schedule.blank(len(identities))
     if memory is None:
         memory = new_memory(source)
     sums = np.empty((3 if source.integrated or schedule.has_exposures else 1, value.shape[1]))
     integrals = _needs_integrals(source, schedule)
-    _sample(source, schedule.step, integrals, key, identities, *memory, sums, value, area)
+    steps, density = schedule.step, np.ones(identities.shape[1])
+    if scales is not None:
+        _, speed, height = scales.at_edges(schedule)
+        steps, density = steps * speed, scales.density
+    _sample(source, steps, integrals, density, key, identities, *memory, sums, value, area)
+    if scales is not None:
+        value *= height
+        if area.size:
+            area *= height / speed
     return schedule.collect(value, area)
 
 
@@ -169,6 +208,7 @@ def _sample(
     source: Source,
     steps: Floats,
     integrals: NDArray[np.bool_],
+    densities: Floats,
     key: State,
     identities: NDArray[np.uint64],
     held: Floats,
@@ -185,16 +225,18 @@ def _sample(
     for curve in range(identities.shape[0]):
         series = count = 0
         reached = -1
+        density = spacing = 1.0
         for edge in range(steps.size):
             step = steps[edge]
             if step == np.inf:
                 reseed(generator, key, broadcast(identities[curve, series]), lane_numbers())
+                density, spacing = densities[series], 1.0 / densities[series]
                 series += 1
                 mark = WIDTH
             if step == 0.0:
                 continue
             begin, length = _window(source, step, integrals[edge])
-            position = 0.0
+            position, length = 0.0, length * density
             while True:
                 if mark == WIDTH:
                     store(marks, 0, exponential(generator))
@@ -206,7 +248,7 @@ def _sample(
                     marks[0, mark] -= length - position
                     break
                 position += marks[0, mark]
-                queue[a.LOG2_RATE, count] = begin + position
+                queue[a.LOG2_RATE, count] = begin + position * spacing
                 queue[a.AGE, count], queue[a.AMPLITUDE, count] = marks[1, mark], marks[2, mark]
                 windows[count], edges[count] = step, edge
                 mark += 1

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ...engines.sampling.pulses import Train
+from ...engines.sampling.pulses import Scales, Train
 from ...engines.sampling.quantiles import atoms
 from ...engines.schedule import Floats
-from ..base import Model
+from ..base import Model, ScaledPulses
 from ..caching import cached_property
 from ..mixture import Mixture
 from ..parameters import RATE, Number, Spec, parameter
@@ -100,8 +101,8 @@ class PulseNoise(Model):
 
     def _area(self, order: int) -> float:
         """∫ [exp(−t) − exp(−t/rise)]^order dt, as a product, in which nothing cancels."""
-        steps = np.arange(1, order + 1) * (1 - self.rise)
-        return float(np.prod(steps / (order * self.rise + steps))) / order
+        steps = [k * (1 - self.rise) for k in range(1, order + 1)]
+        return math.prod(step / (order * self.rise + step) for step in steps) / order
 
     @cached_property
     def _sudden(self) -> Mixture:
@@ -141,6 +142,15 @@ class PulseNoise(Model):
         amplitude = atoms(one * self.amplitude, one) if fixed_height else self.amplitude._values
         train = Train(self.rate, decay, amplitude, self.n_decay, rise=self.rise)
         return Recipe(shots=(Shot(train, self._cumulant(1)),))
+
+    def scaled_pulses(self, values: Mapping[str, Floats]) -> ScaledPulses | None:
+        names = ("rate", "decay", "amplitude")
+        if not values.keys() <= set(names):
+            return None
+        ones = np.ones(max(map(len, values.values())))
+        rate, decay, amplitude = (values.get(name, ones) for name in names)
+        unit = self.with_values(dict.fromkeys(values, 1.0))
+        return ScaledPulses(unit, ones > 0, Scales(rate / decay, decay, amplitude), 0 * ones)
 
     def default_free(self) -> tuple[str, ...]:
         shape = {float: ("decay",), PowerLawDecay: ("decay.beta",)}.get(type(self.decay), ())

@@ -22,8 +22,8 @@ from ...series.ragged import Ragged
 from ...tables.table import Table, as_table, is_table
 from ...times.column import Column
 from ..depth import wants_depth
+from ..population.parameters import REDSHIFT, REDSHIFTS, full_name
 from ..sweeps import sweep_attrs
-from ..varied import REDSHIFT, REDSHIFTS, full_name
 from .nested import nested_visits, renest, unnest
 from .survey import NAME, Request, Survey
 

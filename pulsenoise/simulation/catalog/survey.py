@@ -24,8 +24,8 @@ from .. import depth
 from ..jobs import dtype_of
 from ..observe import FixedErrors, Instrument, SurveyCamera
 from ..placement import check_band_scales
-from ..population import Population
-from ..varied import REDSHIFT, check_ranges, plain_numbers
+from ..population.curves import Population
+from ..population.parameters import REDSHIFT, check_ranges, plain_numbers
 
 NAME = "observations"
 # Larger blocks spend less time in Python, and a few are needed to keep the threads busy.

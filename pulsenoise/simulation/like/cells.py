@@ -20,9 +20,9 @@ from ...series.ragged import Ragged
 from ..draws import Draws, Identities
 from ..jobs import dtype_of
 from ..observe import Instrument
-from ..population import Population
+from ..population.curves import Population
+from ..population.parameters import check_ranges, plain_numbers
 from ..sampler import Sampler
-from ..varied import check_ranges, plain_numbers
 from .correlated import CorrelatedNoise
 
 _BLOCK_VALUES, _BLOCK_CELLS = 100_000, 10_000

@@ -14,7 +14,7 @@ import xarray as xr
 from ...engines.schedule import Floats
 from ...models import Model
 from ...models.parameters import as_quantity, is_quantity
-from ..varied import full_name
+from ..population.parameters import full_name
 
 # A correlation matrix may be off by this much, as one that was stored in single precision is.
 _ROUNDING = 1e-6

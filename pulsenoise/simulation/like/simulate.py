@@ -21,8 +21,8 @@ from ...series.schema import unit_attrs
 from ..ensemble import positive_integer
 from ..jobs import dtype_of, require_room
 from ..placement import place
+from ..population.parameters import REDSHIFT, check_ranges, plain_numbers
 from ..sweeps import sweep_attrs
-from ..varied import REDSHIFT, check_ranges, plain_numbers
 from .cells import CellJob
 from .grid import Grid, correlation_roots, parameter_maps
 from .observed import Observed

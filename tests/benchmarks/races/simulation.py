@@ -16,6 +16,7 @@ RED_16 = RED.replace(tolerance=2.2e-4)
 WALKS = {"tau": (10, 1000), "sigma": (0.1, 1)}
 WALKS_AND_LINES = {"tau": (10, 1000), "0.sigma": (0.1, 1)}
 WALKS_AND_LINES |= {"frequency": (0.01, 1), "quality": (2, 20), "1.sigma": (0.01, 0.3)}
+PULSES = {"rate": (0.1, 1), "decay": (0.01, 0.1), "amplitude": (0.5, 2)}
 BENDS = {"alpha_low": (0.5, 1.5), "alpha_high": (2, 3), "f_bend": (0.003, 0.1), "sigma": (0.1, 1)}
 
 
@@ -141,6 +142,10 @@ def templates():
     return survey(100_000, star, WALKS | own)[0], survey(100_000, WALK, WALKS)[0]
 
 
+def against_walks(objects, model, ranges):
+    return survey(objects, model, ranges)[0], survey(objects, WALK, WALKS)[0]
+
+
 def first_call():
     def python(code):
         return partial(subprocess.run, [sys.executable, "-c", code], check=True)
@@ -151,6 +156,7 @@ def first_call():
 
 _ENSEMBLE = "10,000 realizations × 1,000 epochs, α = 1.5, 4 decades"
 _EVEN = "one series of 2²⁰ even samples"
+_WALKS = "a catalogue of as many Gaussian walks"
 _SCAN = "the paper's list scan, compiled"
 
 
@@ -212,6 +218,16 @@ RACES = [
         "catalogue, 3,000 bending laws × 200 epochs",
         "a loop over celerite2, same terms",
         partial(catalog, 3000, BENDING, BENDS),
+    ),
+    Race(
+        "catalogue, 20,000 trains of about 1,600 pulses × 200 epochs, each with its own rate",
+        _WALKS,
+        partial(against_walks, 20000, pn.PulseNoise(1, 0.1), PULSES),
+    ),
+    Race(
+        "catalogue, 2,000 log-normal walks × 200 epochs, each with its own τ and σ",
+        _WALKS,
+        partial(against_walks, 2000, pn.LogNormal(WALK.replace(sigma=0.3, mean=1)), WALKS),
     ),
     *(
         Race(

@@ -1,38 +1,29 @@
 """Noise-free curves of many objects, each with its own times and its own parameters.
 
-Gaussian terms, fixed signals, white noise and bands take arrays of parameters. Any other part of a
-model is built once for each distinct set of its values.
+Fixed signals, white noise and bands take arrays of parameters. The other parts of a model are drawn
+for one of the `families` at a time.
 """
 
 from __future__ import annotations
 
-import functools
-import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..engines.sampling import gaussian
-from ..engines.sampling.walks import Walks
-from ..engines.schedule import Floats, Integers, Schedule, make_schedule
-from ..engines.seeding import Seed
-from ..engines.simd.lanes import WIDTH
-from ..engines.transition import ANGULAR, COSINE, DECAY, INTEGRATED
-from ..gp.layout import check_widening, lay_out_arrays, widen
-from ..models import Integrated, Mixture, Model, Multiband, Sinusoid, Template, WhiteNoise
-from ..models.recipe import Profile, Trend
-from ..models.terms import packed
-from ..series.ragged import Ragged
-from .draws import Draws, Identities
-from .sampler import Sampler, band_seed
-from .varied import REDSHIFT
-
-_SILENCE = np.outer(np.arange(5) == DECAY, np.ones(WIDTH))
-
-Part = tuple[Model, dict[str, Floats]]
-"""A term of a sum, and the values of those of its parameters that vary, under its own names."""
+from ...engines.sampling import gaussian
+from ...engines.sampling.walks import Walks
+from ...engines.schedule import Floats, Integers, Schedule, make_schedule
+from ...engines.seeding import Seed
+from ...gp.layout import check_widening, lay_out_arrays, widen
+from ...models import Mixture, Model, Multiband, Sinusoid, Template, WhiteNoise
+from ...models.recipe import Profile
+from ...series.ragged import Ragged
+from ..draws import Draws, Identities
+from ..sampler import Sampler, band_seed
+from .families import Family, Part, families
+from .parameters import REDSHIFT
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,39 +144,12 @@ class Population:
         if not parts:
             return np.zeros((1, objects.times.size))
         signal = np.empty((1, objects.times.size))
-        for family in self._families(parts):
+        for family in families(parts, len(objects), self.whose):
             if family.chosen.size == len(objects):
                 return self._draw_family(family, objects, schedule)
             own = self._draw_family(family, objects.take(family.chosen))
             signal[:, objects.rows(family.chosen)] = own
         return signal
-
-    def _families(self, parts: list[Part]) -> Iterator[Family]:
-        """Split the objects into as few families as possible."""
-        count = self.which.shape[1]
-        with np.errstate(all="ignore"):
-            family = _vectorised(parts, count)
-        if family.chosen.size:
-            yield family
-        if family.chosen.size == count:
-            return
-        chosen = np.setdiff1d(np.arange(count), family.chosen)
-        table = np.column_stack([column[chosen] for _, own in parts for column in own.values()])
-        _, kind, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
-        by_kind = chosen[np.argsort(kind.ravel(), kind="stable")]
-        for members in np.split(by_kind, np.cumsum(sizes)[:-1]):
-            yield Family(members, self._member(parts, int(members[0])))
-
-    def _member(self, parts: list[Part], place: int) -> Model:
-        """The model of one object, or an error that names the object."""
-        try:
-            member = _added(
-                [m.with_values({k: float(v[place]) for k, v in own.items()}) for m, own in parts]
-            )
-            member.recipe.gaussian.require_positive("A catalogue")
-        except (ValueError, OverflowError) as error:
-            raise ValueError(f"parameters, for {self.whose(place)}: {error}") from None
-        return member
 
     def _draw_family(
         self, family: Family, objects: Ragged, schedule: Schedule | None = None
@@ -201,44 +165,13 @@ class Population:
             )
             recipe = family.model.recipe
             recipe = recipe if signal is None else replace(recipe, gaussian=Mixture())
-            sampler = Sampler(layout, self.seed, recipe=recipe)
+            sampler = Sampler(layout, self.seed, recipe=recipe, scales=family.scales)
             sampler.require_feasible(self.repeats)
             signal = sampler.draw(which) if signal is None else signal + sampler.draw(which)
         assert signal is not None
         if family.mean is not None and family.mean.any():
             signal += objects.spread(family.mean)
         return signal
-
-
-class Family(NamedTuple):
-    """Objects that one call of the kernels simulates."""
-
-    chosen: Integers
-    model: Model | None
-    """What they share, if anything. With ``tables``, its Gaussian terms are among those."""
-    tables: Floats | None = None
-    """Each object's Gaussian terms."""
-    mean: Floats | None = None
-
-
-def _vectorised(parts: list[Part], count: int) -> Family:
-    """The family of those of ``count`` objects that need no model of their own."""
-    handled, mean, tables = np.ones(count, bool), np.zeros(count), []
-    shared = _added(same) if (same := [part for part, own in parts if not own]) else None
-    if shared and shared.recipe.is_gaussian and shared.trend.is_constant:
-        mean, shared = mean + shared.trend.constant, None
-    for part, own in parts:
-        if own and isinstance(part, Integrated):
-            # Its mean is a slope, and it integrates sinusoids too.
-            handled &= part.trend == Trend() and not any(name.endswith("mean") for name in own)
-        elif own:
-            mean += own.get("mean", part.trend.constant)
-        usable, table = _tables(part, own, count)
-        handled &= usable
-        tables.append(table)
-    chosen = np.flatnonzero(handled)
-    some = slice(None) if handled.all() else chosen
-    return Family(chosen, shared, _joined(tables)[some], mean[some])
 
 
 def _draw_terms(
@@ -269,10 +202,6 @@ def _own_values(model: Model, prefix: str, values: Mapping[str, Floats]) -> dict
     return {name: values[prefix + name] for name in model.leaves() if prefix + name in values}
 
 
-def _added(models: list[Model]) -> Model:
-    return functools.reduce(operator.add, models)
-
-
 def _times_alone(objects: Ragged) -> Ragged:
     """Without the columns that `Ragged.take` would copy for nothing."""
     unused = ("signal", "error", "estimated", "group", "stamps", "source", "labels", "n_dropped")
@@ -291,30 +220,3 @@ def _some_rows(objects: Ragged, rows: np.ndarray) -> tuple[Integers, Ragged]:
         times=objects.times[rows],
         exposure=None if objects.exposure is None else objects.exposure[rows],
     )
-
-
-def _tables(part: Model, values: dict[str, Floats], count: int) -> tuple[np.ndarray, Floats]:
-    """Which of ``count`` objects have a usable table of this part's terms, and a table for each."""
-    if not values:
-        part.recipe.gaussian.require_positive("A catalogue")
-        table = part.recipe.gaussian.terms.table if len(part.recipe.gaussian) else _SILENCE
-        return np.ones(count, bool), np.broadcast_to(table, (count, *table.shape))
-    found = part.tables(values)
-    if found is None:
-        return np.zeros(count, bool), np.broadcast_to(_SILENCE, (count, *_SILENCE.shape))
-    handled, tables = found
-    if not handled.all():
-        tables = np.zeros((count, *tables.shape[1:]))
-        tables[handled] = found[1]
-    return handled, tables
-
-
-def _joined(tables: list[Floats]) -> Floats:
-    """The tables of a sum's parts as one, in the order that the sum alone would have its terms."""
-    joined = np.concatenate(tables, axis=2) if len(tables) > 1 else tables[0]
-    # Other kinds of array would each compile the kernels again.
-    joined = np.require(joined, requirements=["C", "W"])
-    loud = joined[:, COSINE] > 0
-    # Plain real terms mostly come in that order already.
-    plain = not (joined[:, ANGULAR].any() or joined[:, INTEGRATED].any())
-    return joined if plain and (loud[:, 1:] <= loud[:, :-1]).all() else packed(joined)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..engines.schedule import Floats
-from ..models import Model
-from ..models.epochs import epoch_on
-from ..models.parameters import Spec, allowed_range, checked, compound_unit, is_quantity, unit_of
-from ..times import Timeline, as_duration
-from ..times.units import conversion_factor
+from ...engines.schedule import Floats
+from ...models import Model
+from ...models.epochs import epoch_on
+from ...models.parameters import Spec, allowed_range, checked, compound_unit, is_quantity, unit_of
+from ...times import Timeline, as_duration
+from ...times.units import conversion_factor
 
 REDSHIFT, REDSHIFTS = "redshift", Spec(low=0)
 

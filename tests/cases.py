@@ -23,6 +23,8 @@ def _bump(f):
 
 
 _BANDS = {"g": pn.Band(), "r": pn.Band(scale=0.6, lag=3.0, offset=5.0)}
+_NOISY_BAND = pn.Band(0.6, 3.0, noise=pn.DampedRandomWalk(2, 0.7, 1.0) + pn.WhiteNoise(0.2))
+_OWN_NOISE = pn.Multiband(pn.DampedRandomWalk(20), {"g": pn.Band(), "r": _NOISY_BAND})
 _EDGES = np.linspace(5, 21, 161)
 _HEIGHTS = 0.6 * stats.norm.pdf(_EDGES[1:], 10) + 0.4 * stats.norm.pdf(_EDGES[1:], 16)
 TWO_HUMPS = stats.rv_histogram((_HEIGHTS, _EDGES), density=True)
@@ -106,9 +108,19 @@ PAIRS = {
         pn.Multiband(pn.DampedRandomWalk(20, mean=1.0), _BANDS),
         pn.Multiband(pn.DampedRandomWalk(20, mean=1.0), _BANDS).replace({"r.lag": 0.0}),
     ),
+    "white noise": (
+        pn.DampedRandomWalk(20) + pn.WhiteNoise(0.5, mean=1),
+        pn.DampedRandomWalk(20) + pn.WhiteNoise(0.65, mean=1),
+    ),
+    "band noise": (_OWN_NOISE, _OWN_NOISE.replace({"r.noise.0.sigma": 0.0})),
 }
 MODELS = {name: pair[0] for name, pair in PAIRS.items()}
-STATIONARY = {name: m for name, m in MODELS.items() if not isinstance(m, pn.Integrated)}
+# Those that have a PSD and an autocovariance, which describe all of their noise.
+STATIONARY = {
+    name: m
+    for name, m in MODELS.items()
+    if not (isinstance(m, pn.Integrated) or m.white_variance or m.band_noises())
+}
 
 
 def each(models):

@@ -24,24 +24,31 @@ EXPOSURE = np.array([0.0, 1.0, 2.0, 0.5, 4.0, 3.0])
 RED = pn.PowerLaw(1.5, 1e-3, 10)
 
 
+def exact_moments(model, times, exposure, band):
+    """The mean and the covariance of the observations."""
+    if isinstance(model, pn.Multiband):
+        seen = [model.bands[name] for name in band]
+        scale, lag, offset, width = np.array([(b.scale, b.lag, b.offset, b.width) for b in seen]).T
+        mean, covariance = exact_moments(model.model, times - lag, np.hypot(exposure, width), band)
+        mean, covariance = offset + scale * mean, np.outer(scale, scale) * covariance
+        for name, noise in model.band_noises().items():
+            own_mean, own_covariance = exact_moments(noise, times, exposure, band)
+            mean += own_mean * (band == name)
+            covariance += own_covariance * np.outer(band == name, band == name)
+        return mean, covariance
+    fine = times[:, None] + exposure[:, None] * (np.arange(400) / 400 - 399 / 800)
+    trend = model.trend.evaluate(fine, None, 0.0, (times - exposure / 2).min()) + 0 * fine
+    covariance = as_array(dense_covariance(model.mixture(), times, exposure))
+    return trend.mean(axis=1), covariance + model.white_variance * np.eye(times.size)
+
+
 @pytest.mark.parametrize("exposure", [None, EXPOSURE], ids=["points", "exposures"])
 @each(MODELS)
 def test_ensembles_have_the_models_mean_and_covariance_from_the_first_sample(model, exposure):
     band = bands(TIMES.size)
     ds = pn.simulate(model, TIMES, n_realizations=8000, exposure=exposure, band=band, rng=1)
-    times, scale, offset = TIMES, np.ones(TIMES.size), 0.0
-    if isinstance(model, pn.Multiband):
-        scale, lag, offset, response = np.array(
-            [list(vars(model.bands[b]).values())[:4] for b in band]
-        ).T
-        times = TIMES - lag
-        exposure = np.hypot(0.0 if exposure is None else exposure, response)
-    width = np.zeros(TIMES.size) if exposure is None else exposure
-    fine = times[:, None] + width[:, None] * (np.arange(400) / 400 - 399 / 800)
-    trend = model.trend.evaluate(fine, None, 0.0, (times - width / 2).min()) + 0 * fine
-    mean = offset + scale * trend.mean(axis=1)
-    covariance = as_array(dense_covariance(model.mixture(), times, exposure)) * np.outer(
-        scale, scale
+    mean, covariance = exact_moments(
+        model, TIMES, 0 * TIMES if exposure is None else exposure, band
     )
     assert errors_of_moments(ds.signal.values, mean, covariance).max() < 4.5
     assert errors_of_moments(ds.signal.values, mean, 1.25 * covariance).max() > 4.5
@@ -102,7 +109,8 @@ def test_short_and_repeated_times(model, size):
         assert ds.signal.shape[-1] == len(times)
         assert np.isfinite(ds.signal).all()
     ds = pn.simulate(model, [5, 1, 9, 5], n_realizations=size, band="g", error=0.1, rng=1)
-    np.testing.assert_array_equal(ds.truth[..., 0], ds.truth[..., 3])
+    repeats = ds.truth.values[..., 0] == ds.truth.values[..., 3]
+    assert (repeats == (model.white_variance == 0)).all()
     assert (ds.signal.values[..., 0] != ds.signal.values[..., 3]).all()
 
 
@@ -150,7 +158,7 @@ def test_exposure_lowers_a_walks_variance_by_the_known_factor(skewness):
 
 
 @pytest.mark.parametrize("size", [None, 3])
-@each({n: m for n, m in MODELS.items() if not m.recipe.transforms})
+@each({n: m for n, m in MODELS.items() if not (m.recipe.transforms or m.white_variance)})
 def test_two_half_exposures_average_to_the_whole(model, size):
     times, exposure = [0.0, 9.3, 9.9, 9.6], [1, 0.6, 0.6, 1.2]
     x = pn.simulate(model, times, exposure=exposure, band="g", n_realizations=size, rng=1).signal

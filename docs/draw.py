@@ -10,7 +10,6 @@ import re
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 import matplotlib.pyplot as plt
 from PIL import Image
@@ -41,12 +40,11 @@ def draw(page: Path) -> None:
 
 
 def draw_readme(page: Path) -> None:
-    text, subplots = page.read_text(encoding="utf-8"), plt.subplots
-    # Small from the start, because a legend is laid out for the size of its figure.
-    with mock.patch.object(plt, "subplots", lambda **k: subplots(**k | {"figsize": (4.6, 3.2)})):
-        exec(compile(EXAMPLE_OR_LINK.search(text)["code"], page.name, "exec"), {})
+    text = page.read_text(encoding="utf-8")
+    exec(compile(EXAMPLE_OR_LINK.search(text)["code"], page.name, "exec"), {})
     for number, link in zip(plt.get_fignums(), re.findall(r"docs/\S+\.png", text), strict=True):
-        save(plt.figure(number), page.parent / link)
+        plt.figure(number).set_size_inches(4.6, 3.2)
+        save(plt.gcf(), page.parent / link)
     plt.close("all")
 
 

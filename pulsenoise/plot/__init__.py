@@ -7,8 +7,9 @@ thinned to what a page can show, keeping every peak and dip; to zoom far in, sel
 from .folds import folded
 from .light_curves import light_curve
 from .parameters import corner, profile
-from .periodograms import period_search, periodogram, window
+from .periodograms import periodogram, window
 from .prediction import fit
+from .searches import period_search
 from .spectra import spectrum, structure_function
 from .summaries import recovery, validation
 

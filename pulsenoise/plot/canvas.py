@@ -1,4 +1,4 @@
-"""Axes, their labels and their legends."""
+"""Axes, their scales and labels, and checks of what is handed in to be drawn."""
 
 from __future__ import annotations
 
@@ -11,9 +11,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    FixedLocator,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+)
 from numpy.typing import NDArray
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -22,6 +28,8 @@ BLUE, RED, GREEN, ORANGE = COLOURS[:4]
 GREY, INK = "#999999", "#222222"
 SCATTER: dict[str, Any] = {"color": RED, "alpha": 0.15, "lw": 0, "label": "95% for one curve"}
 _LONGEST_LABEL = 48
+_LONGEST_UPRIGHT_LABEL = 34
+"""More characters than this can overrun the height of a figure, so the unit gets its own line."""
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -89,6 +97,18 @@ def log_axis(axis: Axis, low: float, high: float) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
+def compress_heights(ax: Axes, linear_width: float, ticks: Iterable[float]) -> None:
+    """Make the vertical axis linear near zero and logarithmic far from it."""
+    ax.set_yscale("asinh", linear_width=linear_width)
+    ax.yaxis.set_major_locator(FixedLocator(list(ticks)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.set_major_formatter(FuncFormatter(_plain))
+
+
+def _plain(value: float, _: Any) -> str:
+    return f"{value:g}".replace("-", "−")
+
+
 def shorten(words: Any) -> str:
     """One printable line, short enough to leave room for the picture."""
     line = "".join(c if c.isprintable() else " " for c in str(words))
@@ -100,8 +120,8 @@ def with_unit(name: str, unit: Any) -> str:
     return f"{name} [{shorten(unit)}]" if unit and not name.endswith(("]", ")")) else name
 
 
-def raised(unit: str) -> str:
-    """astropy writes mag² d as 'mag2 d'."""
+def with_superscripts(unit: str) -> str:
+    """From astropy's 'mag2 d' to 'mag² d'."""
     return re.sub(r"(?<=[A-Za-z])2\b|(?<=\))\^2\b", "²", unit)
 
 
@@ -119,48 +139,14 @@ def literal(text: Text) -> None:
 
 
 def label(ax: Axes, x: str, y: str) -> None:
+    if len(y) > _LONGEST_UPRIGHT_LABEL:
+        y = y.replace(" [", "\n[", 1)
     literal(ax.set_xlabel(x))
     literal(ax.set_ylabel(y))
 
 
-def legend(ax: Axes, neutral: Iterable[str] = ()) -> None:
-    """Put the legend in a strip cleared above the data.
-
-    Outside the Axes it would collide with a title, or fall off a figure with no layout engine. The
-    ``neutral`` entries each stand for lines of several colours, and are shown in black.
-    """
-    handles, names = ax.get_legend_handles_labels()
-    if not handles:
-        return
-    room = ax.get_window_extent()
-    for columns in range(min(len(handles), 9), 0, -1):
-        # A legend fills its columns first, but is read along its rows.
-        order = sorted(range(len(handles)), key=lambda place: place % columns)
-        box = ax.legend(
-            [handles[place] for place in order],
-            [""] * len(handles),
-            loc="upper center",
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-            borderaxespad=0.2,
-            columnspacing=1.2,
-            handlelength=1.6,
-            handletextpad=0.5,
-        )
-        for text, handle, place in zip(box.get_texts(), box.legend_handles, order, strict=True):
-            literal(text)
-            text.set_text(names[place].strip())
-            if isinstance(handle, Line2D):
-                # The dots of a crowded picture are too small to show their colour.
-                handle.set_markersize(max(handle.get_markersize(), 4))
-                handle.set_color(INK if names[place] in neutral else handle.get_color())
-        size = box.get_window_extent()
-        if size.width < 0.95 * room.width:
-            break
-    # The margin allows for a layout engine that shrinks the Axes later.
-    strip = min(1.25 * size.height / room.height + 0.02, 0.7)
-    scale = ax.yaxis.get_transform()
-    bottom, top = scale.transform(ax.get_ylim())
-    ends = scale.inverted().transform([bottom, bottom + (top - bottom) / (1 - strip)])
-    ax.set_ylim(*ends, auto=None)
+def to_precision(value: float, precision: float) -> str:
+    """A positive number, to the first digit of ``precision``, and with at least three digits."""
+    digits = np.log10(value) // 1 - np.log10(precision) // 1 + 1 if precision > 0 else 7
+    rounded = float(f"{value:.{int(np.clip(digits, 3, 9))}g}")
+    return f"{rounded:.9g}"

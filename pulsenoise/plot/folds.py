@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ..series import as_sampling
-from .canvas import INK, axes, fitted, label, legend
+from .canvas import INK, axes, fitted, label
+from .legends import legend
 from .light_curves import column_name, holds_magnitudes
-from .periodograms import period_words
 from .point_sets import PointSet, point_sets, signal_label, stacked
+from .searches import period_words
 from .thinning import cloud
 
 _PHASES = np.linspace(0, 1, 512, endpoint=False)
@@ -33,8 +34,8 @@ def folded(
 ) -> Axes:
     """Draw a light curve folded at a period, with the fitted shape in each band.
 
-    Phase 0 is at the first observation, or for an eclipse at its middle. A QPO does not stay in
-    phase, so it has no shape to draw.
+    Phase 0 is at the first observation, or for an eclipse at its middle. The shape is left out at
+    phases that no point is near. A QPO does not stay in phase, so it has no shape to draw.
 
     Parameters
     ----------
@@ -69,10 +70,8 @@ def folded(
     if detrend or (box and detrend is None):
         width = _ECLIPSES_PER_WINDOW * row["duration"] if box else row["period"]
         slow = _running_median(fold, sets, width, required=bool(detrend))
-    phase, signal = (
-        shown(fold["phase"].values),
-        fold["signal"].values - (0 if slow is None else slow),
-    )
+    phase = shown(fold["phase"].values)
+    signal = fold["signal"].values - (0 if slow is None else slow)
     error, unit = fold["error"].values, fold["signal"].attrs.get("units")
     down = holds_magnitudes(unit, fold.attrs) if magnitudes is None else magnitudes
     sets = stacked(sets, signal, down, stack)
@@ -99,10 +98,8 @@ def _running_median(
     fold: xr.Dataset, sets: list[PointSet], width: float, required: bool
 ) -> NDArray | None:
     """Of the residuals, in windows of that width. None if the points are too sparse for it."""
-    times, residuals = (
-        as_sampling(fold["time"].variable).timeline.offsets,
-        fold["signal"] - fold["fit"],
-    )
+    times = as_sampling(fold["time"].variable).timeline.offsets
+    residuals = fold["signal"] - fold["fit"]
     median, count = np.zeros((2, times.size))
     for one in sets:
         rows = one.rows[np.argsort(times[one.rows])]

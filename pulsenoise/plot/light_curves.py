@@ -15,7 +15,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from numpy.typing import NDArray
 
 from ..series import LightCurves, Sampling, as_light_curves
-from .canvas import axes, label, legend, with_unit
+from .canvas import axes, label, with_unit
+from .legends import legend
 from .point_sets import PointSet, point_sets, signal_label, stacked
 from .thinning import cloud, outline
 
@@ -93,6 +94,9 @@ def _label_axes(ax: Axes, curves: LightCurves, sets: list[PointSet]) -> None:
             ax.ticklabel_format(
                 axis="x", scilimits=(-4, 7), useOffset=abs(time_axis(sampling)).max() >= 1e7
             )
+    if ax.get_yscale() == "linear":
+        # A flux of a million counts is written in full, without a factor in the corner.
+        ax.ticklabel_format(axis="y", scilimits=(-4, 7))
     label(ax, across, signal_label(column_name(curves.attrs, "signal"), sampling.signal_unit, sets))
 
 

@@ -22,12 +22,13 @@ from .canvas import (
     RED,
     axes,
     axes_grid,
+    compress_heights,
     figure_of,
     label,
-    legend,
     log_axis,
     with_unit,
 )
+from .legends import legend
 
 _MOST_PARAMETERS = 12
 _MOST_DRAWS_SHOWN = 3000
@@ -69,10 +70,7 @@ def profile(profile: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     if x[0] > 0 and x[-1] > 10 * x[0]:
         log_axis(ax.xaxis, x[0], x[-1])
     if drop.min() < -7 * _LINEAR_DEPTH:
-        ax.set_yscale("asinh", linear_width=_LINEAR_DEPTH)
-        ax.set_yticks([0, -3, *-(10 ** np.arange(1, np.log10(-drop.min())))])
-        ax.set_yticks([], minor=True)
-        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+        compress_heights(ax, _LINEAR_DEPTH, [0, -3, *-(10 ** np.arange(1, np.log10(-drop.min())))])
         ax.set_ylim(1.2 * drop.min(), 0.3)
     label(ax, with_unit(str(name), known[name].attrs.get("units")), "Log-likelihood − maximum")
     legend(ax)

@@ -1,4 +1,4 @@
-"""Periodograms, the spectral window and the scan of a period search."""
+"""Periodograms and the spectral window."""
 
 from __future__ import annotations
 
@@ -6,35 +6,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..analysis.periods import SIGNIFICANT
 from .canvas import (
     BLUE,
-    GREEN,
-    GREY,
     INK,
-    ORANGE,
     RED,
     SCATTER,
     axes,
-    fitted,
     frequency_label,
     label,
-    legend,
     log_axis,
     period_unit,
-    raised,
     require_array,
     require_result,
+    to_precision,
+    with_superscripts,
     with_unit,
 )
+from .legends import legend
 from .thinning import outline
-
-_STATISTICS = {"delta_chi2": "Δχ² under the null", "lomb_scargle": "Lomb–Scargle power"}
-_BEST: dict[str, Any] = {"color": INK, "marker": "o"}
 
 
 @dataclass(frozen=True)
@@ -72,8 +64,8 @@ class FrequencyAxis:
         kept = kept[np.argsort(x[kept])]
         self.ax.fill_between(x[kept], lower[kept], upper[kept], **SCATTER)
 
-    def mark(self, frequency: Any, height: Any, name: str, style: dict[str, Any]) -> None:
-        self.ax.plot(self.place(frequency), height, ls="", mfc="none", label=name, **style)
+    def mark(self, frequency: Any, height: Any, name: str, **style: Any) -> None:
+        self.ax.plot(self.place(frequency), height, ls="", label=name, **{"mfc": "none"} | style)
 
     def finish(self, quantity: str) -> Axes:
         """Set the scale, the labels and the legend, once all is drawn."""
@@ -142,8 +134,11 @@ def _mark_highest(axis: FrequencyAxis, power: xr.DataArray, expected: xr.Dataset
     if np.isnan(height).all():
         return
     best = np.nanargmax(height)
-    name += f": period {1 / frequency[best]:.6g} {period_unit(axis.frequency)}"
-    axis.mark(frequency[best], power.values[best], name, _BEST)
+    # The grid's step sets how many digits of the period mean anything.
+    step = np.partition(abs(frequency - frequency[best]), min(1, frequency.size - 1))[:2].max()
+    period = to_precision(1 / frequency[best], step / frequency[best] ** 2)
+    name += f": period {period} {period_unit(axis.frequency)}"
+    axis.mark(frequency[best], power.values[best], name, color=INK, marker="o")
 
 
 def window(
@@ -170,88 +165,8 @@ def window(
     return axis.finish("Spectral window")
 
 
-def period_search(
-    search: Any, *, against: str = "period", scale: str = "log", ax: Axes | None = None
-) -> Axes:
-    """Draw a search's periodogram, with its significance levels and the periods that it found.
-
-    A peak above a global level is that rare anywhere in the searched range. The local level holds
-    only for a period that was named beforehand. With ``weighting="log_period"`` the weighted power
-    is drawn. With ``n_terms="auto"`` it is that of one sinusoid, so an eclipse, or another period
-    that needs harmonics, can be significant from below the levels. A QPO's width is shaded.
-
-    Parameters
-    ----------
-    search : PeriodSearch
-        After ``fit``.
-    against, scale : str
-        As in `periodogram`.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    result = fitted(search, "periodogram_")
-    axis = FrequencyAxis.on(ax, result["frequency"], against, scale)
-    weighted = "weighted_power" in result
-    power = result["weighted_power" if weighted else "power"]
-    axis.trace(power, lw=0.7, color=BLUE)
-    for level, dashes in zip(result["level"].values, (":", "--", "-"), strict=False):
-        height = float(result["global_level"].sel(level=level))
-        if np.isfinite(height):
-            axis.ax.axhline(height, color=RED, lw=1, ls=dashes, label=f"global {100 * level:g}%")
-    local = result["local_level"].sel(level=0.01)
-    if np.isfinite(local).any() and not weighted:
-        axis.trace(local, lw=1, ls="--", color=GREY, label="local 1%")
-    _mark_periods(axis, search, power)
-    _mark_places(axis, search.periods_, np.nanmax([power.max(), *result["global_level"].values]))
-    if weighted:
-        return axis.finish("Δχ², weighted by period")
-    axis.ax.set_ylim(bottom=0, auto=None)
-    return axis.finish(_STATISTICS[result.attrs["statistic"]])
-
-
-def _mark_periods(axis: FrequencyAxis, search: Any, power: xr.DataArray) -> None:
-    """Mark them on the drawn curve, whatever height they reach with their harmonics."""
-    peaks, later, grid = search.candidates_, search.periods_[1:], power["frequency"].values
-    related = peaks["relation"].str.startswith(("alias", "harmonic"))
-    for rows, name, style in (
-        (search.periods_[:1], f"best: {period_words(search, 0)}", _BEST),
-        (
-            later[later["false_alarm_probability"] <= SIGNIFICANT],
-            "found later",
-            {"color": INK, "marker": "^"},
-        ),
-        (peaks[related], "alias or harmonic", {"color": ORANGE, "marker": "s"}),
-        (peaks[peaks["near_tie"]], "near tie", {"color": GREEN, "marker": "D", "ms": 9}),
-    ):
-        if len(rows):
-            frequency = 1 / rows["period"].to_numpy()
-            near = np.searchsorted(grid, frequency)[:, None] + [-1, 0]
-            axis.mark(frequency, power.values[near.clip(0, grid.size - 1)].max(axis=1), name, style)
-
-
-def _mark_places(axis: FrequencyAxis, periods: pd.DataFrame, top: float) -> None:
-    """A line at the best period, whose peak may be low, and each QPO's width at half maximum."""
-    best = axis.place(1 / periods["period"].iloc[0])
-    axis.ax.vlines(best, 0, top, color=INK, lw=0.7, ls=":", zorder=1)
-    qpos, grid = periods[periods["shape"] == "qpo"], axis.frequency.values
-    for place, row in enumerate(qpos.itertuples()):
-        ends = ((1 + np.array([-0.5, 0.5]) / row.quality) / row.period).clip(grid[0], grid[-1])
-        name = None if place else "QPO width"
-        axis.ax.fill_between(axis.place(ends), 0, top, color=GREEN, alpha=0.15, lw=0, label=name)
-
-
-def period_words(search: Any, index: int) -> str:
-    """A period with its unit, to the second digit of its error."""
-    period, error = search.periods_[["period", "period_error"]].iloc[index]
-    digits = np.clip(np.log10(period) // 1 - np.log10(error) // 1 + 2, 3, 9) if error > 0 else 7
-    return f"{period:.{int(digits)}g} {period_unit(search.periodogram_['frequency'])}".strip()
-
-
 def density_label(power: xr.DataArray) -> str:
-    return with_unit("Power", raised(power.attrs.get("units", "signal² × time")))
+    return with_unit("Power", with_superscripts(power.attrs.get("units", "signal² × time")))
 
 
 def _require_comparable(power: xr.DataArray, expected: xr.Dataset, normalization: str) -> None:

@@ -14,7 +14,8 @@ from ..analysis.fitting.estimator import process_of
 from ..analysis.fitting.settings import listed
 from ..notes import collected
 from ..series import LightCurves, as_light_curves, as_sampling
-from .canvas import INK, axes, fitted, legend
+from .canvas import INK, axes, fitted
+from .legends import legend
 from .light_curves import draw_curves, time_axis
 from .point_sets import PointSet
 from .thinning import COLUMNS, outline
@@ -29,7 +30,8 @@ def fit(
     """Draw the fitted signal over the data, with its 68% band, the mean terms and the outliers.
 
     The line is the signal without the measurement noise, as `analysis.fill_gaps` gives it, for each
-    band and instrument. Between two points a regressor is interpolated.
+    band and instrument. Between two points a regressor is interpolated. A mean that lies wholly
+    outside the range of the data is left out.
 
     Parameters
     ----------
@@ -64,8 +66,11 @@ def fit(
         ax.fill_between(x[rows], y - spread[rows], y + spread[rows], **shade)
         ax.plot(x[rows], y, color=colour, lw=0.8, label=None if start else "fit, with 68% band")
         rows = start + outline(x[start:stop].astype(float), means[start:stop])
-        name = None if start else "mean terms" if np.ptp(means[rows]) else "mean"
-        ax.plot(x[rows], means[rows] + one.offset, color=colour, lw=0.7, ls="--", label=name)
+        seen = curves.signal.values[one.rows]
+        # Under steep noise the mean can lie far outside the data, and would flatten them.
+        if means[rows].min() <= seen.max() and means[rows].max() >= seen.min():
+            name = None if start else "mean terms" if np.ptp(means[rows]) else "mean"
+            ax.plot(x[rows], means[rows] + one.offset, color=colour, lw=0.7, ls="--", label=name)
     _mark_outliers(ax, curves, sets, fit.outliers_.values)
     legend(ax, neutral=["fit, with 68% band", "mean terms", "mean"])
     return ax

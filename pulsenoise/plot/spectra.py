@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.markers import CARETDOWNBASE
+from numpy.typing import NDArray
 
 from ..models import parse_model
 from .canvas import (
@@ -18,11 +19,15 @@ from .canvas import (
     axes,
     frequency_label,
     label,
-    legend,
-    raised,
     require_result,
+    with_superscripts,
     with_unit,
 )
+from .legends import legend
+
+_DEPTH = 100
+"""The axis follows a model down to this factor below the data."""
+_OUT_OF_SIGHT = " (below the axis)"
 
 
 def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -48,7 +53,7 @@ def spectrum(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", yscale="log")
     _bands(ax, result)
     _reference(ax, result)
-    unit = raised(result["psd"].attrs.get("units", "signal² × time"))
+    unit = with_superscripts(result["psd"].attrs.get("units", "signal² × time"))
     label(ax, frequency_label(result["frequency"]), with_unit("PSD", unit))
     legend(ax)
     return ax
@@ -72,7 +77,7 @@ def _bands(ax: Axes, result: xr.Dataset) -> None:
 
 
 def _reference(ax: Axes, result: xr.Dataset) -> None:
-    """Between the bands' centres too, so that lines show. It may run off the foot of the axes."""
+    """Draw the model between the bands' centres too, so that its narrow lines show."""
     centres, bottom = result["frequency"].values, ax.get_ylim()[0]
     ends = float(result["frequency_low"].min()), float(result["frequency_high"].max())
     x = np.geomspace(*ends, 600)
@@ -82,6 +87,7 @@ def _reference(ax: Axes, result: xr.Dataset) -> None:
         # A model that holds a function cannot be read back from its text.
         x, y = centres, result["reference"].values
     name = "fitted model, 68%" if "reference_lower" in result else "model"
+    name += _OUT_OF_SIGHT * bool(y.max() < bottom / _DEPTH)
     ax.plot(x, y, lw=1.1, color=RED, label=name, zorder=1.5)
     if "reference_lower" in result:
         low, high = (
@@ -90,7 +96,7 @@ def _reference(ax: Axes, result: xr.Dataset) -> None:
         )
         ax.fill_between(x, low, high, color=RED, alpha=0.15, lw=0)
     top = 30 * max(float(result["upper"].max()), y.max())
-    ax.set_ylim(max(ax.get_ylim()[0], bottom / 100), min(ax.get_ylim()[1], top), auto=None)
+    ax.set_ylim(max(ax.get_ylim()[0], bottom / _DEPTH), min(ax.get_ylim()[1], top), auto=None)
 
 
 def structure_function(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -116,25 +122,50 @@ def structure_function(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     x, y = lag.values, mean["measured"].values
     name = f"mean of {count:,} curves" if count > 1 else "measured"
     ax.plot(x[y > 0], y[y > 0], "o", ms=4, color=BLUE, label=name)
-    if "expected" in result:
-        ax.plot(x, mean["expected"].values, color=RED, lw=1.1, label="model")
     if (y <= 0).any():
         low, edge = x[y <= 0], ax.get_xaxis_transform()
         style: dict[str, Any] = {"mfc": "none", "color": BLUE, "label": "below the noise"}
         ax.plot(low, np.full(low.size, 0.03), "v", transform=edge, **style)
-    ax.set(
-        xscale="log",
-        yscale="log" if (y > 0).any() or ("expected" in result and x.size) else "linear",
-    )
-    if "lower" in result and (mean["upper"] > 0).any():
-        # The lower end may be below zero, and then runs off the foot of the axes.
-        bottom = ax.get_ylim()[0] / 2
-        ax.fill_between(x, mean["lower"].clip(min=bottom), mean["upper"], **SCATTER)
-        ax.set_ylim(bottom=bottom, auto=None)
+    modelled = "expected" in result and x.size
+    ax.set(xscale="log", yscale="log" if modelled or (y > 0).any() else "linear")
+    if modelled:
+        _expected_structure(ax, mean)
     label(
         ax,
         with_unit("Lag", lag.attrs.get("units", "time units")),
-        with_unit("Structure function", raised(measured.attrs.get("units", "signal²"))),
+        with_unit("Structure function", with_superscripts(measured.attrs.get("units", "signal²"))),
     )
     legend(ax)
     return ax
+
+
+def _expected_structure(ax: Axes, result: xr.Dataset) -> None:
+    """Draw the model and its scatter. Both may run off the foot of the axes."""
+    lag, expected = result["lag"].values, result["expected"].values
+    seen = np.concatenate([result[key].values for key in ("measured", "upper") if key in result])
+    floor = seen[seen > 0].min() / _DEPTH if (seen > 0).any() else 0.0
+    name = "model" + _OUT_OF_SIGHT * bool(np.nanmax(expected) < floor)
+    ax.plot(lag, expected, color=RED, lw=1.1, label=name)
+    bottom = max(ax.get_ylim()[0] / 2, floor)
+    if "upper" in result and (result["upper"] > 0).any():
+        lower, upper = (result[key].values.clip(min=bottom) for key in ("lower", "upper"))
+        x, bins = _across_bins(lag)
+        ax.fill_between(x, lower[bins], upper[bins], **SCATTER)
+    if (top := np.nanmax([*seen, *expected])) > 0:
+        ax.set_ylim(bottom, 1.5 * top, auto=None)
+
+
+def _across_bins(lag: NDArray) -> tuple[NDArray, NDArray[np.intp]]:
+    """The lags at which to draw a band, and the bin whose value each takes.
+
+    A NaN breaks the band at lags that no pair has. Otherwise one bin of few pairs, such as those
+    between a night and the next, would widen it all across the gap.
+    """
+    steps = np.diff(np.log(lag))
+    step = np.median(steps) if steps.size else 0.3
+    lags, bins = [], []
+    for run in np.split(np.arange(lag.size), 1 + np.flatnonzero(steps > 2.5 * step)):
+        margin = np.exp(step / 3)
+        lags += [lag[run[0]] / margin, *lag[run], lag[run[-1]] * margin, np.nan]
+        bins += [run[0], *run, run[-1], run[-1]]
+    return np.array(lags), np.array(bins)

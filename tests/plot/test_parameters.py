@@ -45,7 +45,9 @@ def test_the_contours_hold_their_share_of_the_draws(draws):
 
 
 def test_a_parameter_that_never_moved_can_be_drawn(draws):
-    plot.corner(draws[["tau"]].assign(stuck=0 * draws.tau), ax=Figure().subplots(2, 2))
+    plot.corner(draws[["tau"]].assign(stuck=0 * draws.tau), ax=(grid := Figure().subplots(2, 2)))
+    assert grid[1, 1].get_title() == "0 +0 −0"
+    assert grid[1, 1].get_xlim() == (-0.1, 0.1)
 
 
 def test_refusals(draws):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import pulsenoise as pn
 from pulsenoise import analysis, plot
+from pulsenoise.plot.canvas import to_precision
 
 MODEL = pn.DampedRandomWalk(tau=10, sigma=0.3)
 
@@ -92,6 +93,59 @@ def test_labels_and_legends_on_the_callers_small_axes(arguments, name, across, u
     assert (ax.get_xlabel(), ax.get_ylabel()) == (across, up)
     if name not in ("window", "recovery"):
         assert_legend_is_clear(ax)
+
+
+@pytest.mark.parametrize("layout", ["constrained", None])
+def test_the_legend_stays_clear_when_the_figure_is_made_smaller(search, layout):
+    ax = plot.period_search(search, ax=Figure(figsize=(10, 5), layout=layout).gca())
+    names = {text.get_text() for text in ax.get_legend().get_texts()}
+    ax.figure.set_size_inches(3.5, 2.6)
+    assert_legend_is_clear(ax)
+    assert {text.get_text() for text in ax.get_legend().get_texts()} == names
+    assert ax.get_position().width > 0.7
+
+
+def test_the_callers_limits_and_removal_of_the_legend_outlast_a_resize(search):
+    first, second = (plot.period_search(search, ax=Figure().gca()) for _ in range(2))
+    first.set_ylim(0, 7)
+    second.get_legend().remove()
+    for ax in (first, second):
+        ax.figure.set_size_inches(3, 2)
+        ax.figure.draw_without_rendering()
+    assert first.get_ylim() == (0, 7)
+    assert second.get_legend() is None
+
+
+def test_a_towering_peak_leaves_the_levels_apart_and_its_multiples_unmarked():
+    data = pn.simulate(pn.Sinusoid(1700, 1), np.arange(0, 6e4, 100), error=0.05, rng=1)
+    options = {"n_terms": "auto", "weighting": "log_period", "n_simulations": 0}
+    search = analysis.PeriodSearch(pn.WhiteNoise(), **options).fit(data)
+    assert search.candidates_["relation"].str.contains("twice").any()
+    ax = plot.period_search(search)
+    zero, level = (
+        ax.transData.transform([1, y])[1] for y in (0, line(ax, "global 1%").get_ydata()[0])
+    )
+    assert level - zero > 0.08 * ax.bbox.height
+    marked = [x for one in ax.lines if "alias" in one.get_label() for x in one.get_xdata()]
+    assert not np.isclose(marked, 3400, rtol=0.02).any()
+
+
+@pytest.mark.parametrize(
+    ("value", "precision", "words"),
+    [(1669.3, 17, "1670"), (76412.0, 690, "76400"), (0.10750594, 6e-7, "0.1075059")],
+)
+def test_periods_are_written_without_an_exponent(value, precision, words):
+    assert to_precision(value, precision) == words
+
+
+def test_a_model_far_below_the_data_does_not_flatten_them_and_the_band_breaks_at_a_gap():
+    ones = xr.DataArray(np.ones(6), {"lag": [0.01, 0.02, 1, 2, 4, 8]})
+    result = xr.Dataset({"measured": ones, "expected": 1e-12 * ones, "lower": -ones, "upper": ones})
+    ax = plot.structure_function(result)
+    assert ax.get_ylim()[0] == pytest.approx(0.01)
+    assert "model (below the axis)" in ax.get_legend_handles_labels()[1]
+    short, long = (path.vertices[:, 0] for path in ax.collections[0].get_paths())
+    assert 0.02 < short.max() < 0.03 < 0.7 < long.min() < 1
 
 
 def test_validation_draws_each_of_its_results(validated):

@@ -66,3 +66,12 @@ def test_each_bands_line_holds_its_own_noise():
     for points, line in zip(ax.lines[:2], ax.lines[2::2], strict=True):
         misses = np.interp(points.get_xdata(), *line.get_data()) - points.get_ydata()
         assert abs(misses).max() < 0.03
+
+
+def test_a_mean_far_outside_the_data_does_not_flatten_them():
+    steep, times = pn.PowerLaw(3.9, 1e-4, 10), np.arange(100.0)
+    data = pn.simulate(steep, times, error=1e-6, rng=1)
+    fit = analysis.SpectrumFit(steep, "sigma", intervals=False).fit(data)
+    spread = np.ptp(data.signal.values)
+    assert abs(fit.model_.mean - data.signal.mean()) > spread
+    assert np.ptp(plot.fit(fit, ax=Figure().gca()).get_ylim()) < 1.5 * spread

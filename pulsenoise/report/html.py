@@ -34,6 +34,17 @@ from .text import (
     probability,
 )
 
+_MOST_FOLDS = 6
+_MEANINGS = {
+    "tau": "the damping time",
+    "alpha": "the slope of the spectrum",
+    "alpha_high": "the slope above the frequency f_bend",
+    "sigma": "the rms over all frequencies, including those too low for the data to show",
+    "error_scale": "a factor on the stated errors",
+    "jitter": "white noise beyond the stated errors",
+    "visit_jitter": "the scatter of an offset that the points of one visit share",
+}
+
 
 def render(
     summary: Summary, data: xr.Dataset, search: PeriodSearch, fit: SpectrumFit, whole: bool
@@ -43,11 +54,10 @@ def render(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files(__package__).joinpath("template.html").read_text(encoding="utf-8")
-    folds = [
-        index
-        for index, peak in enumerate(summary["peaks"])
-        if (peak[CHANCE] <= MARGINAL or not index) and peak.get("shape") != "qpo"
-    ]
+    # A QPO drifts in phase, so it is neither folded nor taken out of the data.
+    strict = [(i, peak) for i, peak in enumerate(summary["peaks"]) if peak.get("shape") != "qpo"]
+    foldable = [i for i, peak in strict if peak[CHANCE] <= MARGINAL or not i]
+    folds = foldable[:_MOST_FOLDS]
     return environment.from_string(template).render(
         summary,
         whole=whole,
@@ -61,6 +71,9 @@ def render(
         period=lambda value: period(value, summary),
         probability=probability,
         folds=folds,
+        n_not_folded=len(foldable) - len(folds),
+        subtracted=[i for i, peak in strict if peak["significant"]],
+        glossary=_glossary(summary),
         pictures=_draw_all(data, search, fit, summary["baseline"], folds),
     )
 
@@ -71,13 +84,21 @@ def _title(file: str | None) -> str:
     return "Standard input" if file == "-" else PurePath(file).name
 
 
+def _glossary(summary: Summary) -> dict[str, str]:
+    """The meanings of the parameters that were fitted."""
+    names = {name.rpartition(".")[2] for name in summary["null"]["parameters"]}
+    return {name: meaning for name, meaning in _MEANINGS.items() if name in names}
+
+
 def _draw_all(
     data: xr.Dataset, search: PeriodSearch, fit: SpectrumFit, baseline: float, folds: list[int]
 ) -> dict[str, str]:
     """By name. ``folds`` are the rows of the search's periods to fold at."""
     down = {"magnitudes": holds_magnitudes(data["signal"].attrs.get("units"), data.attrs)}
-    # The window's peaks are 1/baseline wide, and a coarser grid would step over them.
-    count = np.clip(3 * baseline / search.range_.shortest, 300, DEFAULT_FREQUENCIES)
+    # The window's peaks are 1/baseline wide, and a coarser grid would step over them. Those at up
+    # to twice the highest frequency make aliases within the range.
+    highest = 2.1 / search.range_.shortest
+    count = np.clip(3 * baseline * highest, 300, DEFAULT_FREQUENCIES)
     even = np.arange(3, count) / (3 * baseline)
     # The page already lists what there is to say of the data.
     with collected():

@@ -90,6 +90,7 @@ def structure_function(
         result[name].attrs = units(sampling, **power)
     if model is not None:
         result.attrs["model"] = repr(model_of(model))
+    result.attrs |= {key: value for key, value in curves.attrs.items() if "dropped" in key}
     used = shared[0] > 0
     return result.isel(lag=used).assign_coords(
         lag=("lag", shared[1, used], units(sampling, time=1))

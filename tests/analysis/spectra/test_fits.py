@@ -6,7 +6,7 @@ import xarray as xr
 
 import pulsenoise as pn
 from pulsenoise import analysis
-from pulsenoise.analysis.spectra.validation.p_values import judge
+from pulsenoise.analysis.spectra.validation.p_values import significance
 from pulsenoise.engines.seeding import Seed
 from tests.cases import seasonal
 
@@ -85,7 +85,9 @@ def test_a_parameter_that_cannot_follow_the_data_does_not_hide_a_bad_fit():
     checks = generator.gamma(20, 1 / 20, (999, 3))
     scores = np.column_stack([np.log(checks[:, 0]), generator.normal(-0.9, 1e-6, 999)])
     measured = xr.DataArray([[1, 1, 1, 0, -0.9], [1, 1, 5, 0, -0.9]], dims=("curve", "item"))
-    found = judge(measured, np.hstack([checks, scores]), 3, 0.0, Seed.from_rng(1))["p_values"]
+    found = significance(measured, np.hstack([checks, scores]), 3, 0.0, Seed.from_rng(1))[
+        "p_values"
+    ]
     assert found[0] > 0.5
     assert found[1] == 0.001
 

@@ -47,3 +47,14 @@ def test_lazy_curves_are_measured_at_their_own_points():
     with pytest.warns(pn.PulsenoiseWarning, match="lazy curves have gaps"):
         measured = lazy.measured.compute()
     xr.testing.assert_allclose(measured, analysis.structure_function(data, bins=EDGES).measured)
+
+
+def test_rows_that_were_left_out_are_counted_as_in_the_other_results():
+    signal = np.where(np.arange(120) < 3, np.nan, np.sin(TIMES))
+    with pytest.warns(pn.PulsenoiseWarning):
+        result, power = (
+            function((TIMES, signal))
+            for function in (analysis.structure_function, analysis.lomb_scargle)
+        )
+    assert set(result.attrs.values()) == {3}
+    assert result.attrs.items() <= power.attrs.items()

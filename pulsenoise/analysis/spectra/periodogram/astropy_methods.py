@@ -62,7 +62,7 @@ def choose_method(asked: Method, times: Floats, frequency: Floats, ensemble: boo
 
 
 def _suits_fast(frequency: Floats, span: float) -> bool:
-    """astropy takes the step from the first two frequencies, and lets uneven tiny ones pass."""
+    """Whether astropy's fast method is right here: it rebuilds the grid from its first step."""
     if not is_regular(frequency, span):
         return frequency.size == 1
     first, second, last = np.sort(frequency)[[0, 1, -1]]

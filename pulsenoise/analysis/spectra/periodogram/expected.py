@@ -36,8 +36,8 @@ def expected_periodogram(
     Parameters
     ----------
     model : Model, fitted SpectrumFit or PeriodSearch, or None
-        A fit brings its own noise and mean terms. None is the model that simulated ``data``. For a
-        sweep, None or the model that was swept stands for each cell's own.
+        A fit brings its own noise and mean terms. None is the model that simulated ``data``. In a
+        sweep, None or the model that was swept gives each cell its own model.
     data : a light curve, a cadence, or timestamps
         Only its times, errors, exposures and bands are used. If the errors or the gaps differ
         between curves, so does the result.

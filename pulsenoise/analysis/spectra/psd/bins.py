@@ -16,13 +16,13 @@ from ...frequencies import top_frequency
 from ...rows import baseline
 
 MAX_BANDS = 100
-CONVINCING = 0.002
-"""The chance below which a departure is not taken for scatter."""
+SIGNIFICANT_TAIL = 0.002
+"""A departure from the reference counts as real if its probability is below this."""
 _ONE_SIGMA = 0.158655
 _SHAPE_ERROR = 0.3
 """How well the reference's shape is trusted from one band to the next, beyond the sampling."""
 _NOISE_ERROR = 0.3
-"""How well a fitted noise variance is trusted, before these bands have had their say."""
+"""How well a fitted noise variance is trusted, before the bands are measured."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _usual_edges(sampling: Sampling, count: int | None) -> Floats:
 
 
 def _top_within_bands(sampling: Sampling) -> float:
-    """As `top_frequency`; but a visit's round of filters shows colours, not rapid variability."""
+    """`top_frequency`, but from the gaps within each filter, since others differ by colour too."""
     times, top = sampling.timeline.offsets, top_frequency(sampling)
     if sampling.band is None:
         return top
@@ -141,7 +141,7 @@ class Powers:
         One band in six that holds only background passes that, so more is asked of a band in which
         the reference is far too faint to be seen.
         """
-        return np.where(self.error > 2, self.interval(CONVINCING)[0], self.interval()[0]) > 0
+        return np.where(self.error > 2, self.interval(SIGNIFICANT_TAIL)[0], self.interval()[0]) > 0
 
 
 def solve_powers(evidence: Evidence, bands: Bins) -> Powers:

@@ -1,4 +1,4 @@
-"""The model that `spectrum` weights the data by: fitting one, and bending it towards the data."""
+"""The model that `spectrum` weights the data by: fitting one, and adjusting it to the bands."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ from ...fitting.selection import MOST_COMPARED, at_all_scales, rank_models
 from ...fitting.uncertainty.information import FisherInformation
 from ...frequencies import top_frequency
 from ...rows import as_rows, baseline, require_varying
-from .bins import CONVINCING, Bins, Powers
+from .bins import SIGNIFICANT_TAIL, Bins, Powers
 
 _STEEP = 3.5
 """Near the slope of 4, which is the most that a stationary model has."""
@@ -40,7 +40,7 @@ _STEEP_TREND = 2
 
 
 def fit_reference(curves: LightCurves) -> FitResult:
-    """A power law. It gets ends, a bend, or noise of its own size where that lowers the BIC.
+    """Fit a power law, with free ends, a bend or a free noise level where those lower the BIC.
 
     If it is steep at the lowest frequencies, the power below them could swamp all the bands. It is
     then fitted again with slopes up to 6, and with a polynomial that takes that power out.
@@ -64,7 +64,7 @@ def _best_fit(candidates: _Candidates) -> FitResult:
     if noise == "jitter" and (candidates.steep or np.unique(times).size < times.size):
         return candidates.best_shape(noise)
     best = candidates.best_shape(None)
-    others: list[Any] = [candidates.best_shape(noise)] if _wants_noise(best, noise) else []
+    others: list[Any] = [candidates.best_shape(noise)] if _needs_noise(best, noise) else []
     if candidates.even and not candidates.steep:
         # A flat power law could mimic white noise, and would call nearly all of it aliased.
         faint = candidates.power_law.replace(sigma=1e-3 * candidates.power_law.sigma)
@@ -72,7 +72,7 @@ def _best_fit(candidates: _Candidates) -> FitResult:
     return rank_models(best, *others)[0]
 
 
-def _wants_noise(best: FitResult, noise: str) -> bool:
+def _needs_noise(best: FitResult, noise: str) -> bool:
     """Whether freeing that noise improves a fit, and not for the wrong reason.
 
     A source that varies more when it is bright, and has larger errors then, looks as if those were
@@ -120,7 +120,8 @@ class _Candidates:
         best = first = fit_curves(given, self.curves)
         for end in self._ends:
             best = rank_models(best, {"model": best.model(), "free": [*best.given["free"], end]})[0]
-        # A bend shows in the ends first. Beside many amplitudes it takes long, and `bend` will do.
+        # A bend is tried only if freeing an end has helped. With an amplitude for each band that
+        # fit is slow, and `adjusted_reference` follows a bend well enough.
         if best is first or self._scales:
             return best
         middle = (plain.f_min * plain.f_max) ** 0.5
@@ -171,14 +172,14 @@ def _from_zero(rows: Floats, sampling: Sampling) -> Floats:
     return rows - rows[:, [times.argmin()]]
 
 
-def bend(model: Model, bands: Bins, powers: Powers, floor: float) -> Model | None:
+def adjusted_reference(model: Model, bands: Bins, powers: Powers, floor: float) -> Model | None:
     """A spectrum that follows the measured powers, or None if the model is near enough to them.
 
     Only the weights and the errors depend on the reference, so a rough match will do. ``floor`` is
     a density that the powers include and the model does not.
     """
     count = bands.edges.size
-    low, high = (limit[:count][bands.measured] for limit in powers.interval(CONVINCING))
+    low, high = (limit[:count][bands.measured] for limit in powers.interval(SIGNIFICANT_TAIL))
     if (low < 1.2).all() and (high > 1 / 1.2).all():
         return None
     # A band that is an upper limit is moved only as far as it must be.

@@ -24,14 +24,20 @@ from ...fitting.hypothesis import as_hypothesis, curves_against, pooled
 from ...fitting.settings import listed
 from ...frequencies import frequency_axis, top_frequency
 from ...rows import as_rows, require_varying, units
-from .bins import CONVINCING, Bins, Evidence, Powers, choose_bands, solve_powers
+from .bins import SIGNIFICANT_TAIL, Bins, Evidence, Powers, choose_bands, solve_powers
 from .estimator import Component, Scores, choose_probes, split_spectrum, traces
-from .reference import bend, fit_reference, log_psd_error, with_spectrum, with_white_as_noise
+from .reference import (
+    adjusted_reference,
+    fit_reference,
+    log_psd_error,
+    with_spectrum,
+    with_white_as_noise,
+)
 
 MIN_POINTS = 10
 _MOST_ROUNDS = 8
-_SWAMPED = 3.0
-"""Where bending has succeeded, no band is convincingly more than 1.2 times the reference."""
+_MOST_EXCESS = 3.0
+"""Once the reference has been adjusted, no band is significantly over 1.2 times as strong."""
 
 
 def spectrum(
@@ -41,7 +47,7 @@ def spectrum(
 
     The data are weighted by a reference model, and the power in all bands is solved for at once,
     which takes out what leaks and aliases from one into another. The reference need not be right:
-    where the data reject it, it is bent towards them and the bands are measured again. It does
+    where the data reject it, it is adjusted to them and the bands are measured again. It does
     supply the shape within a band, and beyond the range that the sampling can show.
 
     Parameters
@@ -225,7 +231,7 @@ class _Sample:
 def _measure(
     samples: list[_Sample], bands: Bins, floor: float, noise_free: bool
 ) -> tuple[Powers, Floats]:
-    """The powers, and the PSD that they are in units of, once bending that gains no more."""
+    """The powers, and the PSD that they are in units of, with the reference adjusted to them."""
     for _ in range(_MOST_ROUNDS):
         each = [
             sample.evidence(bands, floor, noise_free, 1 / len(samples), seed)
@@ -234,25 +240,26 @@ def _measure(
         evidence = Evidence(*(np.sum(values, axis=0) for values in zip(*each, strict=True)))
         powers, model = solve_powers(evidence, bands), samples[0].process.layout.model
         level = model.mixture().psd(bands.centres) + floor
-        bent = bend(model, bands, powers, floor)
-        if bent is None:
+        adjusted = adjusted_reference(model, bands, powers, floor)
+        if adjusted is None:
             break
         factor = max(powers.ratio[-1], 0.3) if noise_free else 1.0
         samples = [
-            _Sample(s.curves, with_spectrum(s.process, bent, factor), noise_free) for s in samples
+            _Sample(s.curves, with_spectrum(s.process, adjusted, factor), noise_free)
+            for s in samples
         ]
         if sum(sample.totals([])[-1] for sample in samples) < evidence.log_likelihood + 2:
             break
-    _warn_if_swamped(powers, bands)
+    _warn_if_too_steep(powers, bands)
     return powers, level
 
 
-def _warn_if_swamped(powers: Powers, bands: Bins) -> None:
-    """Power from below the range shows as an excess in the lowest band that no bending removes."""
-    if powers.interval(CONVINCING)[0][bands.measured.start] > _SWAMPED:
+def _warn_if_too_steep(powers: Powers, bands: Bins) -> None:
+    """Power from below the range shows as an excess in the lowest band, however adjusted."""
+    if powers.interval(SIGNIFICANT_TAIL)[0][bands.measured.start] > _MOST_EXCESS:
         wording = (
             "The lowest band has {ratio:.2g} times the power of the reference, which could not be "
-            "bent to follow it. The spectrum is too steep for that reference, or has a strong "
+            "adjusted to it. The spectrum is too steep for that reference, or has a strong "
             "trend, so the bands and their intervals may be far off. Give as the model a "
             "SpectrumFit of a steeper one, such as Integrated(PowerLaw(...)), with trend=2 or more."
         )

@@ -1,4 +1,4 @@
-"""The statistics by which a curve is held against a model, and their Monte Carlo calibration."""
+"""The statistics by which a curve is compared with a model, and their Monte Carlo calibration."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _IDLE = 1e-3
 """A score that scatters less is rounding error: its parameter does not follow the data."""
 
 
-def judge(
+def significance(
     measured: xr.DataArray, null: Floats, n_checks: int, slack: float, seed: Seed
 ) -> dict[str, xr.DataArray]:
     """`validate`'s p-values, ratios and deviations.

@@ -47,7 +47,7 @@ class _ByAstropy:
         return np.append(power * self.checks.scale, difference)[None]
 
 
-def pictured(
+def plot_data(
     model: Model, checks: Checks, curves: LightCurves, alike: LightCurves, powers: xr.DataArray
 ) -> xr.Dataset:
     """What `plot.validation` draws. ``powers`` holds the two periodograms of every curve."""

@@ -27,8 +27,8 @@ from ...monte_carlo import ErrorPattern, NullCurves
 from ...rows import require_varying
 from ..periodogram.lomb_scargle import measured_by
 from .checks import N_FREQUENCIES, Checks, default_simulations
-from .p_values import judge
-from .plot_data import ASTROPY, RESULT_NAMES, pictured
+from .p_values import significance
+from .plot_data import ASTROPY, RESULT_NAMES, plot_data
 
 MIN_POINTS = 8
 MAX_SIMULATED = 1e10
@@ -48,7 +48,7 @@ def validate(
     Twenty ratios of measured to expected power, from the raw and the whitened periodogram, are
     reduced to the worst one. Simulating the model itself at the same times calibrates that, so the
     test is right for pulse and log-normal noise too. The first curve's periodogram is measured by
-    astropy, and the kernel that measures the others and the simulations is held to it.
+    astropy, and the kernel that measures the others and the simulations must agree with it.
 
     Parameters
     ----------
@@ -160,8 +160,10 @@ def _of_complete(
     measured = map_curves(measure, alike, {ITEM: start + null.shape[1]})
 
     slack = TOLERANCE / 5 if process.layout.model.recipe.transforms else 0.0
-    result = pictured(model_of(model), checks, curves, alike, measured[..., :start])
-    result = result.assign(judge(measured[..., start:], null, len(checks.names), slack, seed))
+    result = plot_data(model_of(model), checks, curves, alike, measured[..., :start])
+    result = result.assign(
+        significance(measured[..., start:], null, len(checks.names), slack, seed)
+    )
     return result.assign_coords(check=checks.names).assign_attrs(
         model=repr(model_of(model)),
         n_simulations=count,

@@ -114,10 +114,15 @@ class WhitenedData:
 
         A row that vanishes or repeats earlier ones, as harmonics can on an even grid, gets zeros.
         """
+        from scipy.linalg.lapack import dtrtri
+
         gram = white @ white.swapaxes(-1, -2)
-        largest = gram.diagonal(axis1=-2, axis2=-1).max(axis=-1)[..., None, None]
-        ridge = (_RIDGE * largest + _ROUNDING * self.trace) * np.eye(gram.shape[-1])
-        return np.linalg.inv(np.linalg.cholesky(gram + ridge))
+        diagonal = np.einsum("...ii->...i", gram)
+        diagonal += _RIDGE * diagonal.max(axis=-1, keepdims=True) + _ROUNDING * self.trace
+        root = np.asarray(np.linalg.cholesky(gram), np.float64)
+        for one in root.reshape(-1, *root.shape[-2:]):
+            one[:] = dtrtri(one, lower=True)[0]
+        return root
 
     def drops(self, frequency: Floats, n_terms: int) -> Floats:
         """The drop in χ² from the first 1 to ``n_terms`` harmonics, on (frequency, harmonics)."""

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
+import threading
 from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,8 +22,9 @@ T = TypeVar("T")
 
 _TILE_TIMES = 2000
 _TILE_VALUES = 1.6e6
-_KEPT_VALUES = 2e7
-_CACHED_MODES = 16_384
+_CACHED_MODES = 8192
+_KEPT_PLAN = 500_000
+"""A plan for up to so many points and modes is kept. Making one takes as long as using it once."""
 
 
 def pad(values: Floats) -> Floats:
@@ -51,8 +55,10 @@ def is_regular(frequency: Floats, baseline: float) -> bool:
     """Whether an even grid is the same to rounding, or to 1e-11 of a turn over the baseline."""
     if frequency.size < 2 or frequency[0] == frequency[-1]:
         return False
-    deviation = abs(frequency - np.linspace(frequency[0], frequency[-1], frequency.size)).max()
-    return bool(deviation <= 4 * np.spacing(frequency.max()) or deviation * baseline <= 1e-11)
+    deviation = np.linspace(frequency[0], frequency[-1], frequency.size)
+    deviation -= frequency
+    largest = max(deviation.max(), -deviation.min())
+    return bool(largest <= 4 * np.spacing(frequency.max()) or largest * baseline <= 1e-11)
 
 
 class Sums:
@@ -65,18 +71,12 @@ class Sums:
         self._times, self._frequency = times, frequency
         n, count = times.size, frequency.size
         # Phases round to about this, in a direct sum too, and finufft refuses to promise more.
-        self._accuracy = max(accuracy, 2.5e-16 * count, 3e-14)
-        self.fast = n * count > 50 * (n + count) and is_regular(frequency, np.ptp(times))
+        self._accuracy = max(10.0 ** math.floor(math.log10(accuracy)), 2.5e-16 * count, 3e-14)
+        # Making the sinusoids takes longer than using them, so a lone vector is transformed sooner.
+        many, one = n * count > 50 * (n + count), n * count > 15 * (n + count) + 1e5
+        regular = (many or one) and is_regular(frequency, np.ptp(times))
+        self.fast, self._fast_for_one = many and regular, one and regular
         self._kept: Floats | None = None
-        if self.fast:
-            step = (frequency[-1] - frequency[0]) / (count - 1)
-            self._angles = 2 * np.pi * _fraction(times * step)
-            # With few points, several short transforms beat one that is too long for the cache.
-            pieces = -(-count // _CACHED_MODES) if 8 * n < _CACHED_MODES else 1
-            self._modes = -(-count // pieces)
-            centres = frequency[0] + step * (self._modes * np.arange(pieces) + self._modes // 2)
-            waves = sinusoids(times, centres)
-            self._shift = waves[:, 0] + 1j * waves[:, 1]
 
     def operations(self, curves: int) -> float:
         n, count = self._times.size, self._frequency.size
@@ -92,22 +92,40 @@ class Sums:
         return map_blocks(work, curves, size, label, parallel=self.fast)
 
     def __call__(self, vectors: Floats) -> NDArray[np.complex128]:
-        n, count = self._times.size, self._frequency.size
-        if self.fast:
-            import finufft
+        if self.fast or (self._fast_for_one and len(vectors) == 1):
+            return self._by_transform(vectors)
+        return self._by_product(vectors)
 
-            sums: Any = finufft.nufft1d1(
-                self._angles,
-                np.multiply(vectors[:, None], self._shift, order="C").reshape(-1, n),
-                self._modes,
-                eps=self._accuracy,
-                isign=1,
-                nthreads=1,
-                upsampfac=2.0 if self._accuracy < 1e-8 else 1.25,
-            )
-            return np.ascontiguousarray(sums.reshape(len(vectors), -1)[:, :count])
+    @cached_property
+    def _pieces(self) -> tuple[Floats, NDArray[np.complex128], int]:
+        """The angles of the points, the shift to each piece of the grid, and the piece's length.
+
+        With few points, several short transforms beat one that is too long for the cache.
+        """
+        times, frequency, count = self._times, self._frequency, self._frequency.size
+        step = (frequency[-1] - frequency[0]) / (count - 1)
+        pieces = -(-count // max(_CACHED_MODES, 5 * times.size))
+        # A round length lets the curves of a catalogue share their plans.
+        unit = 1 << max((count // pieces).bit_length() - 5, 0)
+        modes = -(-count // (pieces * unit)) * unit
+        waves = sinusoids(times, frequency[0] + step * (modes * np.arange(pieces) + modes // 2))
+        return 2 * np.pi * _fraction(times * step), waves[:, 0] + 1j * waves[:, 1], modes
+
+    def _by_transform(self, vectors: Floats) -> NDArray[np.complex128]:
+        angles, shift, modes = self._pieces
+        shifted = np.multiply(vectors[:, None], shift, order="C").reshape(-1, angles.size)
+        is_small = len(shifted) * modes + angles.size <= _KEPT_PLAN
+        plan = (_kept_plan if is_small else _plan)(
+            modes, len(shifted), self._accuracy, threading.get_ident()
+        )
+        plan.setpts(angles)
+        sums = plan.execute(shifted)
+        return np.ascontiguousarray(sums.reshape(len(vectors), -1)[:, : self._frequency.size])
+
+    def _by_product(self, vectors: Floats) -> NDArray[np.complex128]:
+        n, count = self._times.size, self._frequency.size
         out = np.zeros((len(vectors), 2 * count))
-        if 2 * n * count <= _KEPT_VALUES:
+        if 2 * n * count <= _TILE_VALUES:
             if self._kept is None:
                 self._kept = sinusoids(self._times, self._frequency).reshape(-1, n)
             np.matmul(vectors, self._kept.T, out=out)
@@ -118,6 +136,17 @@ class Sums:
             waves = sinusoids(times, self._frequency[k : k + width]).reshape(-1, times.size)
             out[:, 2 * k : 2 * (k + width)] += vectors[:, i : i + _TILE_TIMES] @ waves.T
         return out.view(np.complex128)
+
+
+def _plan(modes: int, count: int, accuracy: float, thread: int) -> Any:
+    """For ``count`` transforms. A plan holds its points, so each ``thread`` needs its own."""
+    import finufft
+
+    oversampling = 2.0 if accuracy < 1e-8 else 1.25
+    return finufft.Plan(1, (modes,), count, accuracy, 1, nthreads=1, upsampfac=oversampling)
+
+
+_kept_plan = lru_cache(16)(_plan)
 
 
 def _fraction(turns: Floats) -> Floats:

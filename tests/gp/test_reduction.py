@@ -6,6 +6,7 @@ import pytest
 import pulsenoise as pn
 from pulsenoise.analysis import SpectrumFit, log_likelihood
 from pulsenoise.analysis.fitting.optimize.descent import descend
+from pulsenoise.analysis.fitting.optimize.ridges import follow_ridges
 from pulsenoise.analysis.fitting.result import fit_curves
 from pulsenoise.gp.reduction import Reduction, error_bound
 from pulsenoise.series import as_light_curves
@@ -94,8 +95,8 @@ def test_a_step_along_the_ridge_of_a_long_series_stays_on_it():
     # A large change of the bend, with the amplitude that keeps the level to first order.
     step, curvature = np.array([0.0, -3.0, 0.0]), result.best.curvature[0]
     step[2] = -(curvature[2] @ step) / curvature[2, 2]
-    trials = x + step + np.array([[0], [1]]) * objective.ridge_correction(x, x + step)
     problems = np.zeros(2, np.int64)
+    trials = np.vstack([x + step, follow_ridges(objective, problems[:1], x, x + step)])
     on_ridge = descend(objective, problems, trials, held=np.arange(3) < 2).cost.min()
     straight, bent = objective(problems, trials).cost - on_ridge
     assert bent < straight / 5

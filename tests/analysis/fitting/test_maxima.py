@@ -7,6 +7,9 @@ import pytest
 import pulsenoise as pn
 from pulsenoise import analysis
 from pulsenoise.analysis import SpectrumFit
+from pulsenoise.analysis.fitting.optimize.ridges import follow_ridges
+from pulsenoise.analysis.fitting.result import fit_curves
+from pulsenoise.series import as_light_curves
 from tests.benchmarks.calibration.fitting import dense_search, echo_fit, ngc_5548
 from tests.cases import MODELS, bands, seasonal, shared
 
@@ -133,3 +136,16 @@ def test_outliers_of_each_curve_in_a_stack_with_gaps_and_in_a_catalogue(spoiled)
     rows = analysis.fit_catalog(fit, table)
     assert rows["n_outliers"].tolist() == [3, 0, 1]
     np.testing.assert_allclose(rows["tau"], fit.parameters_["tau"], rtol=1e-6)
+
+
+def test_a_step_that_trades_a_jitter_for_the_errors_keeps_the_white_noise():
+    model = pn.DampedRandomWalk(30, 0.3)
+    curves = as_light_curves(pn.simulate(model, np.arange(2000.0), error=1.0, rng=1))
+    given = SpectrumFit(model, free=(), error_scale=True, jitter=True).get_params()
+    objective, problems = fit_curves(given, curves).objective, np.zeros(1, np.int64)
+    # The errors are all 1, so these two share the variance equally, and the step keeps its sum.
+    x, step = np.log([[0.5, 0.5]]) / 2, np.array([[1.0, -1.0]])
+    bent = follow_ridges(objective, problems, x, x + step)
+    assert np.exp(2 * bent).sum() == pytest.approx(1)
+    assert bent[0, 0] - bent[0, 1] == pytest.approx(2)
+    assert objective(problems, bent).cost == pytest.approx(objective(problems, x).cost)

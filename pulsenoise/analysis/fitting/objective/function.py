@@ -158,26 +158,17 @@ class Objective:
         fresh = self._reduction_for(terms)
         return self.with_reduction(fresh and fresh.for_terms(terms, noise))
 
-    def ridge_correction(self, x: Floats, trial: Floats) -> Floats:
-        """What to add to each step from ``x`` for it to follow the likelihood's curved ridge.
+    def spectrum_levels(self, x: Floats) -> Floats:
+        """The mean logarithm of the spectrum over the frequencies at which the data measure it.
 
-        The data fix the level of a spectrum where they see it, but ``sigma`` counts all
-        frequencies, so a change of shape moves that level in a way that is far from linear. This
-        takes all but the linear part out again, through the amplitude.
+        ``x`` is on (versions, points, parameters), and the first version decides those frequencies.
         """
-        free, change = self.free, np.zeros(x.shape)
-        amplitudes = [j for j, spec in enumerate(free.specs) if spec.role == "amplitude"]
-        if self.reduction is None or not amplitudes or free.linear[amplitudes[0]]:
-            return change
-        points = np.concatenate([x, x + 1e-3 * (trial - x), trial])
-        values = free.values(0, points)
-        terms = self.terms(_ONLY.repeat(len(points)), values).reshape(3, len(x), -1, 5)
+        assert self.reduction is not None
+        values = self.free.values(0, x.reshape(-1, x.shape[2]))
+        terms = self.terms(_ONLY.repeat(len(values)), values).reshape(*x.shape[:2], -1, 5)
         with np.errstate(all="ignore"):
-            noise = self._least_noise(self._table(values[: len(x)]))
-            start, near, end = self.reduction.log_level(terms, noise)
-            missing = (start + 1e3 * (near - start) - end) / 2
-        change[:, amplitudes[0]] = np.where(abs(missing) < 3, missing, 0.0)
-        return change
+            noise = self._least_noise(self._table(values[: x.shape[1]]))
+            return self.reduction.log_level(terms, noise)
 
     def _is_reducible(self, terms: Floats) -> bool:
         single = len(self.batch) == 1 and not (self._moving or self.band_noises)

@@ -9,13 +9,12 @@ import numpy as np
 from ....engines.schedule import Floats, Integers
 from ....engines.solvers.scoring import MAX_REACH, Descent, update
 from ..objective import Objective
+from .ridges import follow_ridges
 
 # Fitted mixtures put ripples of about this size on a likelihood; smaller gains mean nothing.
 NEGLIGIBLE = 0.02
 ROUGH = 0.01
 FINE = 5e-5
-_LONG = 5000
-"""With fewer points, ridges of the likelihood are wide enough for straight steps."""
 LOOSEST = 10.0
 """The standard error of a coordinate that the data say nothing of."""
 
@@ -87,10 +86,12 @@ def run_descent(
         going = going[state.going[going]]
         if not going.size:
             break
-        if objective.reduction is not None and steps > 1 and objective.batch.times.size > _LONG:
+        if steps > 1:
             trial = state.trial[going]
-            trial += objective.ridge_correction(state.x[going], trial)
-            state.trial[going] = np.clip(trial, low[going], high[going])
+            if (
+                bent := follow_ridges(objective, problems[going], state.x[going], trial)
+            ) is not trial:
+                state.trial[going] = np.clip(bent, low[going], high[going])
     state.gain[~(state.gain < np.inf)] = 0.0
     return state
 

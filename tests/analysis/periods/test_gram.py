@@ -3,7 +3,10 @@ import pytest
 
 import pulsenoise as pn
 from pulsenoise.analysis import PeriodSearch
+from pulsenoise.analysis.fitting.estimator import process_of
 from pulsenoise.analysis.periods.scan import gram
+from pulsenoise.analysis.periods.whitened import WhitenedData
+from pulsenoise.series import as_sampling
 from tests.cases import bands, seasonal
 
 KNOWN = {"free": (), "error_scale": False, "n_simulations": 0}
@@ -83,3 +86,12 @@ def test_steep_noise_beyond_the_budget_for_whitening_is_interpolated(monkeypatch
     monkeypatch.setattr(gram, "_DIRECT_VALUES", 1e3)
     errors = abs(search.fit(data).periodogram_.power.values / exact - 1)
     assert 1e-4 < np.median(errors[105:150]) < 0.05
+
+
+def test_a_band_whose_sum_passes_through_zero_makes_no_false_peak():
+    null, times = pn.BendingPowerLaw(1, 3.2, 0.003, 1e-5, 5, 20), np.arange(14_000.0)
+    data = pn.simulate(null, times, error=1.0, rng=1)
+    power = PeriodSearch(null, **KNOWN).fit(data).periodogram_.power[300:1500:3]
+    process = process_of(null, as_sampling(data))
+    whitened = WhitenedData.of(process, data.signal.values[None], free_scale=False)
+    np.testing.assert_allclose(power, whitened.drops(power.frequency.values, 1)[:, 0], rtol=0.1)

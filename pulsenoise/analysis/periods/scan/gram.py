@@ -25,11 +25,13 @@ EXACT_POINTS = 1500
 """Longer curves are scanned with a band of P, which falls off away from its diagonal."""
 
 _BAND_PAIRS = 2e5
-"""The fewest pairs in a band. They keep the periodogram to about 1%."""
+"""The fewest pairs in a band. They keep the periodogram to 1%, or 10% in the steepest noise."""
 _ACCURACY = 1e-10
 """Of the sums, which leaves five digits in the smallest pivot that is used."""
 _TINY = 1e-5
 """A pivot this far below the trace would keep few of the sums' digits."""
+_LEAST_SHARE = 0.7
+"""A band that holds less of G is near a zero, where the factor that mends it changes too fast."""
 _DIRECT_VALUES = 5e5
 """Points times frequencies that can be whitened one by one in the time of the transforms."""
 
@@ -53,8 +55,8 @@ def inverse_roots(whitened: WhitenedData, frequency: Floats, n_terms: int) -> Ro
     if width < size - 1:
         # A band cannot see timescales longer than itself.
         lowest = max(_DIRECT_VALUES / size, 30) / (5 * whitened.span)
-        direct = frequency < lowest
-        _rescale(gram, whitened, frequency, max(lowest, frequency[0]))
+        direct = _rescale(gram, whitened, frequency, max(lowest, frequency[0]))
+        direct |= frequency < lowest
     direct |= _invert_in_place(gram, _TINY * whitened.trace)
     ranks = np.full(frequency.size, 2 * n_terms)
     # Steep noise makes a fixed share of the grid imprecise, and whitening all that would be
@@ -131,20 +133,27 @@ def _pair_gram(pairs: tuple[Floats, Floats, Floats], frequency: Floats, n_terms:
     return gram
 
 
-def _rescale(gram: Floats, whitened: WhitenedData, frequency: Floats, lowest: float) -> None:
-    """Bring a band's G to the exact size at some frequencies, and smoothly between them."""
+def _rescale(gram: Floats, whitened: WhitenedData, frequency: Floats, lowest: float) -> Any:
+    """Bring a band's G to the exact size at some frequencies, and smoothly between them.
+
+    Gives where that cannot be trusted: in steep noise the band's G passes through zero.
+    """
     from scipy.ndimage import median_filter
 
     knots = np.searchsorted(frequency, np.geomspace(lowest, frequency[-1], 32))
     knots = np.unique(np.minimum(knots, frequency.size - 1))
+    too_small = np.zeros(frequency.size, bool)
     for h in range(len(gram) // 2):
         exact = whitened.sizes((h + 1) * frequency[knots])
         banded = gram[2 * h, 2 * h, knots] + gram[2 * h + 1, 2 * h + 1, knots]
         # The median passes over a knot that fell on an alias, whose ratio holds only there.
-        ratio = median_filter(exact / banded, 3, mode="nearest")
-        factor = np.sqrt(np.interp(frequency, frequency[knots], np.clip(ratio, 1e-12, 1e3)))
+        share = median_filter(banded / exact, 3, mode="nearest")
+        share = np.interp(frequency, frequency[knots], share)
+        too_small |= share < _LEAST_SHARE
+        factor = np.maximum(share, _LEAST_SHARE) ** -0.5
         gram[2 * h : 2 * h + 2] *= factor
         gram[:, 2 * h : 2 * h + 2] *= factor
+    return too_small
 
 
 def _invert_in_place(gram: Floats, least: float) -> Any:

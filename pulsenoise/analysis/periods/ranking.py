@@ -20,7 +20,7 @@ from .plan import MARGINAL, ODDS, SIGNIFICANT, Plan
 from .scan.scan import Scan
 from .scan.shortlist import USUAL_TERMS
 from .shapes.basis import WIDEST_BOX
-from .shapes.boxes import best_box, completed
+from .shapes.boxes import best_boxes, completed
 from .shapes.cycle import bands_of
 from .shapes.evidence import as_free_sinusoids, best_fit, evidence, most_terms, with_band_gains
 from .shapes.signals import Signal, fit_together, less, solve
@@ -61,13 +61,12 @@ def rank_rivals(scan: Scan, known: Explanation) -> list[Rival]:
             ]
         return rivals
     # The highest peak may hide a box, or the dominant variation that the noise has absorbed.
-    proposals = _box(scan, rivals[0]) if plan.automatic else []
-    for box in proposals:
-        rough = _with_own_noise(scan, known, box)
-        if _is_wide(rough.signal) and rough.evidence < rivals[0].evidence:
-            continue
-        whole = completed(scan.under(rough.noise), plan, rough.signal)
-        rivals += [_with_own_noise(scan, known, signal, rough) for signal in whole]
+    proposals = _boxes(scan, rivals[0]) if plan.automatic else []
+    roughs = [_with_own_noise(scan, known, box) for box in proposals]
+    for rough in sorted(roughs, key=lambda one: one.evidence)[-1:]:
+        if not _is_wide(rough.signal) or rough.evidence >= rivals[0].evidence:
+            whole = completed(scan.under(rough.noise), plan, rough.signal)
+            rivals += [_with_own_noise(scan, known, signal, rough) for signal in whole]
     # A wide box beside harmonics is the peak of a pulsation, and no eclipse.
     rivals = [one for one in rivals if not (one.signal.n_terms and _is_wide(one.signal))]
     if scan.dominant is not None and not scan.on_grid:
@@ -98,22 +97,24 @@ def _is_wide(signal: Signal) -> bool:
     return any(box.duration > 1 / USUAL_TERMS for box in signal.boxes)
 
 
-def _box(scan: Scan, top: Rival) -> list[Signal]:
-    """The best box, if it may be a signal."""
+def _boxes(scan: Scan, top: Rival) -> list[Signal]:
+    """The best boxes, if one of them may be a signal."""
     plan, data, peaks = scan.plan, scan.data, scan.peaks
     if less(data, [top.signal]).chi2 < data.chi2 / 2 and top.signal.duty > WIDEST_BOX:
         # A smooth wave takes most of χ², so no box can be the stronger signal.
         return []
-    drop, signal = best_box(data, plan, peaks.frequency[:3])
-    if signal is None:
-        return []
-    # A box has to beat a sinusoid; and a wide one the usual harmonics.
-    (box,) = signal.boxes
-    if drop < (peaks.drop[0] if _is_wide(signal) else scan.power[scan.open].max()):
-        return []
-    count = box_log_count(plan, box_height(data, signal.frequency, box), signal.frequency, box)
-    stands_out = count < 0 or top.detection.probability <= MARGINAL
-    return [signal] if stands_out else []
+
+    def stands_out(signal: Signal) -> bool:
+        # A box has to beat a sinusoid; and a wide one the usual harmonics.
+        (box,), drop = signal.boxes, data.chi2 - less(data, [signal]).chi2
+        if drop < (peaks.drop[0] if _is_wide(signal) else scan.power[scan.open].max()):
+            return False
+        height = box_height(data, signal.frequency, box)
+        count = box_log_count(plan, height, signal.frequency, box)
+        return count < 0 or top.detection.probability <= MARGINAL
+
+    boxes = best_boxes(data, plan, peaks.frequency[:3])
+    return boxes if any(map(stands_out, boxes)) else []
 
 
 def _with_close_rivals(

@@ -212,7 +212,11 @@ def _without_rejected(scan: Scan, found: Found, both: Explanation) -> Explanatio
         alone = _judged(scan, kept[-1], found.explanation, later)
         alone = alone._replace(ties=detection_of(kept[-1]).ties)
         return _detected(later, -1, alone) if alone.probability <= SIGNIFICANT else None
-    return later
+    # If the later one had merged with it, nothing new is left.
+    had_merged = index == len(kept) and len(both.oscillations) == len(
+        found.explanation.oscillations
+    )
+    return None if had_merged else later
 
 
 def _finished(found: Found) -> Found:

@@ -30,19 +30,39 @@ by leaving out the narrowest boxes at the shortest periods, where eclipses are w
 _NARROWEST = 1 / 512
 """Of the cycle: the transit of a planet with a period of some months."""
 
+Proposal = tuple[float, Floats]
+"""A frequency, and the widths to try at it."""
 
-def best_box(data: WhitenedData, plan: Plan, peaks: Floats) -> tuple[float, Signal | None]:
-    """The drop in χ² from the best single box, and that box. ``peaks`` may be its harmonics."""
-    fractions = (peaks[:, None] / np.arange(1, 5)).ravel()
-    signal = _best_of(data, plan, np.append(_harmonic_sums(data, plan), fractions))
+
+def best_boxes(data: WhitenedData, plan: Plan, peaks: Floats) -> list[Signal]:
+    """The best single box; and a much wider one at its frequency, if the plain curve shows that.
+
+    ``peaks`` may be its harmonics.
+    """
+    fractions = [(one, _widths(data)) for one in (peaks[:, None] / np.arange(1, 5)).ravel()]
+    signal = _best_of(data, plan, [*_harmonic_sums(data, plan), *fractions])
     if signal is None:
-        return 0.0, None
+        return []
     # The proposal may be a multiple or a fraction of the period, and lie beside its top.
-    offsets = np.linspace(-1, 1, 5) * signal.boxes[0].width / plan.span
-    nearby = (signal.frequency + offsets)[:, None] * [1, 2, 3, 1 / 2, 1 / 3]
-    signal = _best_of(data, plan, nearby.ravel()) or signal
-    (signal,) = fit_together(data, plan, [signal])
-    return data.chi2 - less(data, [signal]).chi2, signal
+    width = signal.boxes[0].width
+    nearby = signal.frequency + np.linspace(-1, 1, 5) * width / plan.span
+    related = [(f * n, _around(data, width * n)) for f in nearby for n in (1, 2, 3, 1 / 2, 1 / 3)]
+    signal = _best_of(data, plan, related) or signal
+    wide = _plain_box(data, signal)
+    found = [signal, wide] if wide.boxes[0].width > 2 * signal.boxes[0].width else [signal]
+    return [fit_together(data, plan, [one])[0] for one in found]
+
+
+def _plain_box(data: WhitenedData, signal: Signal) -> Signal:
+    """The box at the same frequency that would be best in white noise.
+
+    Red noise that has absorbed a deep event leaves only its edges, and a narrow box on one edge
+    then beats a wide one whose width is slightly wrong.
+    """
+    curve = data.process.colour(data.white[None])[0] / data.response
+    phase, weight = data.times * signal.frequency, np.ones(curve.size)
+    placed = _placed(phase, curve - np.median(curve), weight, _widths(data, 4), None)
+    return replace(signal, boxes=(max(placed, key=lambda one: one[0])[1],))
 
 
 def completed(data: WhitenedData, plan: Plan, signal: Signal) -> list[Signal]:
@@ -69,7 +89,7 @@ def completed(data: WhitenedData, plan: Plan, signal: Signal) -> list[Signal]:
     signal, (box,) = best[1], best[1].boxes
     seconds = [best, better(best, boxes=(replace(box, twin=True),))]
     rest = less(data, [signal])
-    other = _best_of(rest, plan, np.array([signal.frequency]), box)
+    other = _best_of(rest, plan, [(signal.frequency, _widths(data))], box)
     # It has to repeat too, or it could be one transit of another planet.
     if other is not None and box_height(rest, other.frequency, other.boxes[0]) > ODDS:
         seconds.append(better(best, boxes=(box, *other.boxes)))
@@ -84,25 +104,34 @@ def _can_repeat(plan: Plan, frequency: Floats | float) -> np.ndarray:
     return plan.covers(frequency) & plan.can_repeat(frequency)
 
 
-def _widths(data: WhitenedData) -> Floats:
-    """In octaves, down to a box that would hold just a few points."""
-    narrowest = max(POINTS_FOR_A_TERM / data.times.size, _NARROWEST)
-    return WIDEST_BOX / 2.0 ** np.arange(np.log2(WIDEST_BOX / narrowest) + 1e-9)
+def _widths(data: WhitenedData, per_octave: int = 1) -> Floats:
+    """From the widest down to a box that would hold just a few points."""
+    octaves = np.log2(WIDEST_BOX / _narrowest(data))
+    return WIDEST_BOX / 2.0 ** np.arange(0, octaves + 1e-9, 1 / per_octave)
 
 
-def _harmonic_sums(data: WhitenedData, plan: Plan) -> Floats:
+def _around(data: WhitenedData, width: float) -> Floats:
+    """A width, its half and its double, as far as those are possible."""
+    return np.unique(np.clip(width * np.array([0.5, 1, 2]), _narrowest(data), WIDEST_BOX))
+
+
+def _narrowest(data: WhitenedData) -> float:
+    return max(POINTS_FOR_A_TERM / data.times.size, _NARROWEST)
+
+
+def _harmonic_sums(data: WhitenedData, plan: Plan) -> list[Proposal]:
     """For each width, the few frequencies whose harmonics up to 1/width hold the most power."""
     step, effort = 1 / (_OVERSAMPLING * plan.span), _EFFORT * data.times.size
     size = int(min(plan.top_frequency / step, effort / 16, 1e6 + 2 * data.times.size))
     if size < 16 or not _widths(data).size:
-        return np.zeros(0)
+        return []
     power = np.zeros(size + 1, np.float32)
     power[1:] = quick_power(data, np.linspace(step, size * step, size))
     power[1:] -= 2 * data.chi2 / data.freedom
     # One strong sinusoid would make a peak of each of its fractions.
     np.minimum(power, np.quantile(power, 1 - 1 / (16 * _OVERSAMPLING)) * 4, out=power)
     sums: np.ndarray = power
-    found = []
+    found: list[Proposal] = []
     for count in np.rint([2, *1 / _widths(data)]).astype(int).tolist():
         # Entry i holds the harmonics of frequency i × step/count.
         blocks = min(size, effort // count, int(plan.grid[-1] / step + 1) * count) // count
@@ -113,40 +142,51 @@ def _harmonic_sums(data: WhitenedData, plan: Plan) -> Floats:
         sums = sums.ravel()
         frequency = np.arange(sums.size) * (step / count)
         if count > 2 and (usable := _can_repeat(plan, frequency)).any():
-            found.append(highest(frequency[usable], sums[usable], 3))
-    return np.concatenate([np.zeros(0), *found])
+            tops = highest(frequency[usable], sums[usable], 3)
+            found += [(top, _around(data, 1 / count)) for top in tops]
+    return found
 
 
 def _best_of(
-    data: WhitenedData, plan: Plan, frequency: Floats, beside: Box | None = None
+    data: WhitenedData, plan: Plan, proposals: list[Proposal], beside: Box | None = None
 ) -> Signal | None:
-    """Place a box of each width at each frequency, and keep the one that lowers χ² most.
-
-    The place is that of the largest sum of C⁻¹y, as if the points were independent.
-    """
-    frequency, widths = frequency[_can_repeat(plan, frequency)], _widths(data)
+    """Place a box of each width at each frequency, and keep the one that lowers χ² most."""
     best, largest = None, 0.0
-    if not widths.size:
-        return None
     pull = data.process.whiten_transposed(data.white[None])[0] * data.response
-    weight, bins = (data.response / data.process.deviation) ** 2, round(4 / widths[-1])
-    lengths = np.rint(widths * bins).astype(int)
-    ends = np.arange(bins) + lengths[:, None]
-    for trial in frequency:
-        phase = data.times * trial
-        index = ((phase - np.floor(phase)) * bins).astype(int) % bins
-        running = np.zeros((2, 2 * bins + 1))
-        folded = [np.bincount(index, one, bins) for one in (pull, weight)]
-        running[:, 1:] = np.cumsum(np.tile(folded, 2), axis=1)
-        sums, weights = running[:, ends] - running[:, None, :bins]
-        scores = sums**2 / (weights + weight.mean())
-        centres = (np.arange(bins) + lengths[:, None] / 2) / bins
+    weight = (data.response / data.process.deviation) ** 2
+    for frequency, widths in proposals:
+        if not (widths.size and _can_repeat(plan, frequency)):
+            continue
+        phase = data.times * frequency
+        boxes = [box for _, box in _placed(phase, pull, weight, widths, beside)]
+        white = data.whiten(np.concatenate([box.basis(phase) for box in boxes]) * data.response)
+        drops = (white @ data.white) ** 2 / (
+            np.einsum("bi,bi->b", white, white) + 1e-12 * data.trace
+        )
+        if drops.max() > largest:
+            largest, best = drops.max(), Signal(float(frequency), 0, (boxes[drops.argmax()],))
+    return best
+
+
+def _placed(
+    phase: Floats, pull: Floats, weight: Floats, widths: Floats, beside: Box | None
+) -> list[tuple[float, Box]]:
+    """A box of each width where it holds the largest sum of C⁻¹y, the ``pull``; and its score.
+
+    The score is the drop in χ² if the points were independent. No box overlaps the one ``beside``.
+    """
+    bins = round(8 / widths.min())
+    index = np.minimum(((phase - np.floor(phase)) * bins).astype(int), bins - 1)
+    running = np.zeros((2, 2 * bins + 1))
+    folded = [np.bincount(index, one, bins) for one in (pull, weight)]
+    np.cumsum(np.tile(folded, 2), axis=1, out=running[:, 1:])
+    boxes, least = [], weight.mean()
+    for width in widths.tolist():
+        length = round(width * bins)
+        sums, weights = running[:, length : length + bins] - running[:, :bins]
+        scores, centres = sums**2 / (weights + least), (np.arange(bins) + length / 2) / bins
         if beside is not None:
             apart = abs((centres - beside.centre + 0.5) % 1 - 0.5)
-            scores *= apart > beside.duration / 2 + widths[:, None]
-        boxes = list(map(Box, centres[np.arange(widths.size), scores.argmax(axis=1)], widths))
-        white = data.whiten(np.concatenate([box.basis(phase) for box in boxes]) * data.response)
-        drops = (white @ data.white) ** 2 / ((white**2).sum(axis=1) + 1e-12 * data.trace)
-        if drops.max() > largest:
-            largest, best = drops.max(), Signal(float(trial), 0, (boxes[drops.argmax()],))
-    return best
+            scores *= apart > beside.duration / 2 + width
+        boxes.append((float(scores.max()), Box(float(centres[scores.argmax()]), width)))
+    return boxes

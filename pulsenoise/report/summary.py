@@ -27,7 +27,17 @@ from .text import CHANCE, Summary
 
 _LARGE_ERROR_SCALE = 1.5
 """Beyond it, the added noise has more variance than the stated errors."""
+_SMALL_ERROR_SCALE = 0.3
+"""Below it, the stated errors make up less than a tenth of their own variance."""
 _WORDING = {
+    "small_error_scale": (
+        "The errors were multiplied by {scale:.2g}, so they are either overstated or say little of "
+        "which points are the noisier; fit_noise='jitter' takes them as given."
+    ),
+    "no_red_noise": (
+        "The data need no red noise: sigma may be 0, and the model's other parameters then mean "
+        "nothing."
+    ),
     "most_periods": "The search ends at {count} periods, so any others are counted in the noise.",
     "large_error_scale": (
         "The errors were multiplied by {scale:.2g}. That can also soak up real variability, and "
@@ -106,8 +116,9 @@ def _noise(
 
 def _rival(rival: FitResult, found: Found, best: SpectrumFit) -> dict[str, Any]:
     # The best fit does not count the centre and the quality of a QPO, which it holds fixed.
-    first, held = found.periods[0], 2 * len(found.explanation.oscillations)
-    chance = detection_of(first).by_null.get(name_of(rival).removesuffix(" + QPO"))
+    first = found.periods[0]
+    held = len(found.explanation.noise.parameters) - len(best.parameters_)
+    chance = detection_of(first).by_null.get(name_of(rival).partition(" + ")[0])
     return {
         "name": name_of(rival),
         "model": repr(rival.model()),
@@ -122,10 +133,9 @@ def _peaks(found: Found, search: PeriodSearch, poor_fit: bool) -> list[dict[str,
     peaks, amplitudes = search.periods_.to_dict("records"), search.amplitudes_.to_dict("records")
     for peak, one, bands in zip(peaks, found.periods, amplitudes, strict=True):
         significant = peak[CHANCE] <= SIGNIFICANT
-        doubted = poor_fit and significant and isinstance(one, Signal)
         peak |= {
             "significant": significant,
-            "rests_on_poor_fit": doubted and isinstance(one, Signal) and is_fragile(found, one),
+            "rests_on_poor_fit": poor_fit and significant and is_fragile(found, one),
             "by_null": dict(detection_of(one).by_null),
             "band_amplitudes": {str(band): v for band, v in bands.items() if band is not None},
         }
@@ -139,9 +149,12 @@ def _dominant(found: Found) -> dict[str, Any] | None:
     variances += [one.model.variance for one in final.components if not isinstance(one, Signal)]
     if dominant is None or dominant.variance < max(variances, default=0):
         return None
+    listed = (one.frequency for one in found.periods)
+    same = (one for one in listed if found.plan.same_peak(dominant.frequency, one))
+    frequency = next(same, dominant.frequency)
     return {
-        "period": 1 / dominant.frequency,
-        "cycles": dominant.frequency * found.plan.span,
+        "period": 1 / frequency,
+        "cycles": frequency * found.plan.span,
         "rms": dominant.variance**0.5,
         CHANCE: dominant.probability,
     }
@@ -190,6 +203,10 @@ def _noise_notes(fit: SpectrumFit, periods: pd.DataFrame) -> Iterator[Note]:
             yield note
     if fit.error_scale_ > _LARGE_ERROR_SCALE:
         yield _note("large_error_scale", scale=fit.error_scale_)
+    elif fit.error_scale_ < _SMALL_ERROR_SCALE:
+        yield _note("small_error_scale", scale=fit.error_scale_)
+    if "sigma" in fit.intervals_ and _number(fit.intervals_["sigma"][0]) == 0:
+        yield _note("no_red_noise")
 
 
 def _data_notes(data: xr.Dataset, sampling: Sampling) -> Iterator[Note]:

@@ -17,7 +17,7 @@ CHANCE = "false_alarm_probability"
 _WIDTH = 100
 _DOUBTS = {
     "few_points": "rests on a few points",
-    "sampling": "a period of the sampling",
+    "sampling": "near a period of the sampling",
     "eclipse": "shaped like an eclipse or a flare",
     "qpo": "quasi-periodic",
     "few_cycles": "few cycles seen",
@@ -195,7 +195,7 @@ def _alarm(peak: Summary, summary: Summary) -> str:
         return f"{words}: none of {count:,} simulations peaks as high"
     if len(each) > 1 and chance > 1e-6:
         under = _listed([f"{name} {probability(value)}" for name, value in each.items()])
-        return f"{words}; the highest of {under}"
+        return f"{words}; the highest of {under}, each weighted by how well it fits"
     return ""
 
 
@@ -292,7 +292,7 @@ def measured(value: float, error: float) -> str:
     if not 0 < error < math.inf:
         return _figures(value, 6)
     place = 1 - math.floor(math.log10(error))
-    if not -5 < place < 13 or (place > 5 and abs(value) < 1e-3):
+    if not -5 < place < 13 or (place > 5 and abs(value) < 1e-4):
         return f"{value:.{max(_digits(value, error / 10), 1)}g} ± {error:.2g}"
     return " ± ".join(f"{round(one, place):.{max(place, 0)}f}" for one in (value, error))
 

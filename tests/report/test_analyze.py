@@ -191,3 +191,23 @@ def test_a_poor_fit_is_in_the_first_line_only_where_it_could_change_the_verdict(
 
     assert re.fullmatch(r"SIGNIFICANT PEAK at 3\.\d+\.", headline(1.0))
     assert headline(0.1).endswith("outliers may hide a period.")
+
+
+def test_a_deep_transit_that_the_noise_has_absorbed_is_a_box_of_its_whole_width():
+    # Under the steep noise that is fitted with it, a narrow box on one of its edges does as well.
+    times = np.arange(1500.0)
+    apart = abs((times / 220 + 0.3) % 1 - 0.5) * 220 / 12.5
+    transit = np.clip((1 - apart) / 0.2, 0, 1) * (1 - 0.15 * np.minimum(apart, 1) ** 2)
+    data = pn.simulate(pn.DampedRandomWalk(50, 0.5), times, error=1, rng=1)
+    (row,) = pn.analyze(data.assign(signal=data.signal - 150 * transit), rng=1).periods.itertuples()
+    assert (row.shape, row.period) == ("box", pytest.approx(220, rel=1e-3))
+    assert (row.depth, row.duration) == pytest.approx((150, 25), rel=0.1)
+
+
+def test_a_candidate_that_the_search_passed_over_is_no_surer_than_the_peak_it_rejected():
+    # The first scan alone gives one of these peaks a probability of 5%.
+    star = pn.PowerLaw(2.6, 1e-4, 10, 10) + pn.Sinusoid(11, 0.3)
+    search = pn.analyze(pn.simulate(star, np.arange(300.0), error=0.1, rng=7), rng=1).search
+    found, rejected = search.periods_["false_alarm_probability"]
+    others = search.candidates_.query("relation == 'unrelated'")["false_alarm_probability"]
+    assert found < 0.01 < 0.2 < rejected <= others.min()

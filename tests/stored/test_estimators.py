@@ -41,5 +41,8 @@ def test_a_stored_estimator_keeps_its_results_and_fits_again(archive, name):
 def test_a_stored_search_can_be_drawn(archive):
     search = opened(archive, "search")[0]
     plt.switch_backend("agg")
-    assert pn.plot.period_search(search) is not None
+    pn.plot.period_search(search)
+    drawn = [line.get_ydata() for axes in plt.gcf().axes for line in axes.lines]
+    highest = float(search.periodogram_["power"].max())
+    assert any(np.size(one) > 10 and np.max(one) == pytest.approx(highest) for one in drawn)
     plt.close("all")

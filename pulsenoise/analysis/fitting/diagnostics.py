@@ -57,6 +57,11 @@ _WORDING = {
 }
 
 
+def _rounded(value: float) -> str:
+    """To three figures, with no exponent below a million."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 class Diagnostics:
     """``status`` is on (problems, parameters); ``notes`` has a list for the problems with any."""
 
@@ -167,7 +172,7 @@ class Diagnostics:
         status[moved & (status == "ok")] = "doubtful"
         old, new = (self._free.values(one.problem, one.x)[0] for one in (before, after))
         return " and ".join(
-            f"{self._free.names[j]} from {old[j]:.3g} to {new[j]:.3g}"
+            f"{self._free.names[j]} from {_rounded(old[j])} to {_rounded(new[j])}"
             for j in np.flatnonzero(moved)
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -282,14 +283,18 @@ def is_part(plan: Plan, part: Component, whole: Component) -> bool:
 
 def name_of(noise: FitResult) -> str:
     model = noise.given["model"]
-    return " + ".join(type(part).__name__ for part in getattr(model, "models", [model]))
+    counts = Counter(type(part).__name__ for part in getattr(model, "models", [model]))
+    return " + ".join(name if n == 1 else f"{n} {name}s" for name, n in counts.items())
 
 
 def refitted(
     fit: FitResult, curves: LightCurves, terms: Floats, changes: Mapping[str, Any] | None = None
 ) -> FitResult:
     """Descend from a fit, on other values at the same times and with these further mean terms."""
-    return fit.refit(changes or {}, restart=False, curves=curves, terms=terms, tolerance=ROUGH)
+    # A descent need not be much finer than the likelihood that it is made on.
+    reduction = fit.objective.reduction
+    tolerance = ROUGH if reduction is None else reduction.bound / 4
+    return fit.refit(changes or {}, restart=False, curves=curves, terms=terms, tolerance=tolerance)
 
 
 def _parts(noise: FitResult) -> Sequence[Model]:

@@ -34,7 +34,9 @@ _WORDING = {
     "few_points": "The peak rests on {points}; the others show no such period.",
     "edge": "The peak is at an end of the searched range, and its top may lie outside.",
     "few_cycles": "The data span only {cycles:.1f} cycles, too few to show that anything repeats.",
-    "sampling.calendar": "The period is {name}, as is that of many effects of the observing.",
+    "sampling.calendar": (
+        "The period is close to {name}, which is that of many effects of the observing."
+    ),
     "sampling.window": (
         "The sampling itself repeats at this period, as do many instrumental effects."
     ),
@@ -53,7 +55,7 @@ _WORDING = {
         "Power at {periods} is counted as part of this signal, whose shape, phase or amplitude "
         "changes from cycle to cycle."
     ),
-    "qpo.found": "The phase drifts: it is lost in about {cycles:.2g} cycles.",
+    "qpo.found": "The phase drifts: it is lost in about {cycles:g} cycles.",
     "qpo.better": (
         "A QPO of quality {quality:.3g} fits better than a strict period, by {gain:.1f} in log "
         "evidence: the phase or the amplitude wanders, and period_error is too small."
@@ -76,17 +78,19 @@ def flags(found: Found, one: Component) -> dict[str, Note]:
     notes = dict(_range(plan, one))
     notes.update(_sampling(found.first.null.sampling, one.frequency, plan.span))
     if isinstance(one, Oscillation):
-        notes.update([_flag("qpo.found", cycles=one.model.quality / np.pi)])
+        notes.update([_flag("qpo.found", cycles=float(f"{one.model.quality / np.pi:.2g}"))])
     else:
         alone = less(final.data, [signal for signal in final.signals if signal is not one])
         notes.update(_few_points(found, alone, one))
         notes.update(_shape(one))
         earlier = found.periods[: found.periods.index(one)]
         notes.update(_echoes(plan, alone, one, earlier))
+    unit = f" {found.first.null.sampling.timeline.unit or ''}".rstrip()
     if detection.ties:
-        notes.update([_flag("near_tie", periods=_periods(detection.ties, " or "))])
+        notes.update([_flag("near_tie", periods=_periods(detection.ties, " or ") + unit)])
     if one in final.components and (parts := found.parts_of(one)):
-        notes.update([_flag("unsteady", periods=_periods([p.frequency for p in parts], ", "))])
+        periods = _periods([part.frequency for part in parts], ", ") + unit
+        notes.update([_flag("unsteady", periods=periods)])
     if detection.qpo and not notes.keys() & {"few_points", "few_cycles", "eclipse"}:
         notes.update([_flag("qpo.better", quality=detection.qpo[0], gain=detection.qpo[1] / 2)])
     return notes

@@ -12,7 +12,7 @@ from ..fitting.optimize.outliers import threshold
 from ..fitting.result import FitResult
 from ..monte_carlo import NullCurves
 from ..spectra.validation.checks import Checks, default_simulations, deviations, p_values
-from .explanation import detection_of
+from .explanation import Component, detection_of
 from .plan import SIGNIFICANT
 from .scan.scan import Scan
 from .scan.scanners import quick_power
@@ -48,13 +48,13 @@ def goodness(result: FitResult, curves: NullCurves, count: int | None = None) ->
     return float(p_values(observed, simulated)[0]), names[worst]
 
 
-def is_fragile(found: Found, signal: Signal) -> bool:
+def is_fragile(found: Found, signal: Component) -> bool:
     """Whether a significant signal might not be, if the noise model's misfit were allowed for.
 
     Outliers are clipped, and the noise is scaled to the power beside the peak. A box has passed
-    such a test already.
+    such a test already, and a QPO is a part of the noise.
     """
-    if signal.boxes:
+    if not isinstance(signal, Signal) or signal.boxes:
         return False
     final, detection = found.explanation, detection_of(signal)
     rest = less(final.data, final.signals)

@@ -103,10 +103,13 @@ def candidate_table(found: Found, best: dict[str, Any]) -> pd.DataFrame:
     for place, signal in enumerate(listed[:N_CANDIDATES]):
         same = (c for c in found.candidates if plan.same_peak(signal.frequency, c.signal.frequency))
         own = next(same, None)
+        relation = _relation(scan, signal, listed[0]) if place else "best"
         if detection := detection_of(first) if not place else own and own.detection:
-            chance, simulated = detection.probability, detection.simulated
+            chance = _counted(detection.probability, detection.simulated)
         else:
-            chance, simulated, _ = scan.probabilities(signal.frequency, -merits[signal.frequency])
+            chance = _counted(*scan.probabilities(signal.frequency, -merits[signal.frequency])[:2])
+        if place and (relation == "unrelated" or first in found.rejected):
+            chance = _as_judged(found, signal.frequency, chance)
         drop = drop_from(scan.data, signal) if place else best["delta_chi2"]
         plain = scan.plain_power(np.array([signal.frequency]))[0] if plan.lomb_scargle else drop
         rows.append(
@@ -115,9 +118,9 @@ def candidate_table(found: Found, best: dict[str, Any]) -> pd.DataFrame:
                 "frequency": signal.frequency,
                 "statistic": plain,
                 "delta_chi2": drop,
-                "false_alarm_probability": chance if np.isnan(simulated) else simulated,
+                "false_alarm_probability": chance,
                 "likelihood_ratio": np.nan if own is None else own.likelihood_ratio,
-                "relation": _relation(scan, signal, listed[0]) if place else "best",
+                "relation": relation,
                 "near_tie": 0 < place < tied,
                 "n_terms": max(signal.n_terms, 1),
             }
@@ -125,23 +128,50 @@ def candidate_table(found: Found, best: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _counted(probability: float, simulated: float) -> float:
+    return probability if np.isnan(simulated) else simulated
+
+
+def _as_judged(found: Found, frequency: float, chance: float) -> float:
+    """A peak's probability in the first scan, corrected by what the search has learnt since.
+
+    That scan has one noise model, fitted with all the signals in the data. A peak that was found
+    later has its own test. One that was passed over is no surer than the one that was rejected.
+    """
+    for one in (*found.explanation.components, *found.rejected):
+        if found.plan.same_peak(frequency, one.frequency):
+            return _counted(detection_of(one).probability, detection_of(one).simulated)
+    return max([chance, *(detection_of(one).probability for one in found.rejected[:1])])
+
+
 def _relation(scan: Scan, other: Signal, best: Signal) -> str:
-    """A peak is an alias of the best if most of it goes when the best is taken out."""
+    """A peak belongs to the best if most of it goes when the best is taken out."""
     plan, frequency = scan.plan, other.frequency
-    for ratio, words in {2: "half", 3: "a third of", 1 / 2: "twice", 1 / 3: "three times"}.items():
-        if plan.same_peak(frequency, ratio * best.frequency, 2):
-            return f"harmonic: {words} the best period"
-    rest = less(scan.data, solve(scan.data, [best])[0])
-    if drop_from(rest, other) > drop_from(scan.data, other) / 2:
+    fraction, multiple = round(frequency / best.frequency), round(best.frequency / frequency)
+    harmonic = None
+    if fraction > 1 and plan.same_peak(frequency, fraction * best.frequency, 2):
+        harmonic = {2: "half", 3: "a third of"}.get(fraction, f"1/{fraction} of")
+    elif multiple > 1 and plan.same_peak(multiple * frequency, best.frequency, 2):
+        harmonic = {2: "twice", 3: "three times"}.get(multiple, f"{multiple} times")
+    # The fit of a low harmonic need not hold the best peak's power, nor the other way round.
+    if harmonic and max(fraction, multiple) <= 3:
+        return f"harmonic: {harmonic} the best period"
+    (best,), (other,) = (solve(scan.data, [one])[0] for one in (best, other))
+    goes = drop_from(less(scan.data, [best]), other) <= drop_from(scan.data, other) / 2
+    if not goes:
         return "unrelated"
-    order = round(frequency / best.frequency)
-    if 1 < order <= best.sharpness and plan.same_peak(frequency, order * best.frequency, 2):
-        return f"harmonic: 1/{order} of the best period"
+    if harmonic:
+        return f"harmonic: {harmonic} the best period"
     if abs(frequency - best.frequency) < 5 / plan.span:
         return "side lobe"
-    shifts = np.array([abs(frequency - best.frequency), frequency + best.frequency])
+    lines = [np.array([one.frequency, one.strongest_line]) for one in (other, best)]
+    shifts = np.unique(abs(lines[0][:, None, None] + np.outer(lines[1], [-1, 1])))
     nearby = (shifts[:, None] + np.linspace(-0.3, 0.3, 7) / plan.span).ravel()
-    window = window_power(scan.null.sampling.timeline.offsets, nearby)
+    times = scan.null.sampling.timeline.offsets
+    window = window_power(times, nearby) * (nearby * plan.span > 1)
+    # Random times give a window of about 1/N.
+    if window.max() < max(5 / times.size, 0.01):
+        return "related: it goes when the best is taken out"
     return f"alias: window peak at frequency {nearby[window.argmax()]:.4g}"
 
 

@@ -96,7 +96,9 @@ class PeriodSearch(Estimator):
         Where the null fits worst.
     candidates_ : pandas.DataFrame
         The highest peaks of the first scan, with aliases, harmonics and near ties marked. Close
-        rivals are told apart by refitting the null with each (``likelihood_ratio``).
+        rivals are told apart by refitting the null with each (``likelihood_ratio``). An alias or a
+        harmonic has the probability that it would have as the only period. No other peak is given
+        as significant unless the search has found it so, or has stopped before it.
     periodogram_ : xarray.Dataset
         ``power`` along ``frequency``, with ``global_level`` and ``local_level`` along ``level``.
         With ``weighting="log_period"``, ``global_level`` applies to ``weighted_power``.

@@ -53,7 +53,7 @@ def test_the_periods_of_the_observing(period, name, unit):
     ends = {"min_period": 0.9 * period * day, "max_period": 1.2 * period * day}
     flags, notes = doubted(periodic(period * day, times * day), time_unit=unit, **ends)
     assert "sampling" in flags
-    assert f"The period is {name}," in notes
+    assert f"The period is close to {name}," in notes
 
 
 def test_times_without_a_unit_are_not_taken_for_days():

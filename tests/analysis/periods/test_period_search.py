@@ -101,6 +101,14 @@ def test_a_weak_alias_is_marked_and_a_second_period_is_not():
     assert list(second.relation) == ["unrelated"]
 
 
+def test_a_multiple_of_the_period_is_a_harmonic_and_no_alias():
+    times = np.sort(np.random.default_rng(1).uniform(0, 1000, 200))
+    data = pn.simulate(pn.Sinusoid(7.3, 1) + pn.Sinusoid(7.3 / 2, 0.5), times, error=0.3, rng=1)
+    found = PeriodSearch(WALK, min_period=2, n_terms=5, n_simulations=0).fit(data).candidates_
+    relations = dict(zip((found.period / 7.3).round(1), found.relation, strict=True))
+    assert relations[4] == "harmonic: 4 times the best period"
+
+
 def test_a_lognormal_null_is_simulated_about_the_fitted_mean():
     truth = pn.LogNormal(pn.DampedRandomWalk(30, 10, 40))
     search = PeriodSearch(truth.replace(mean=1, sigma=0.1), min_period=20, n_simulations=200, rng=1)

@@ -69,7 +69,14 @@ def known_time_unit(text: str) -> str | None:
     text = text.strip().split(" since ")[0]
     if text in _SECONDS:
         return text
-    return _SPELLINGS.get(text.lower()) or ("d" if _JULIAN.search(text.lower()) else None)
+    return _SPELLINGS.get(text.lower()) or (
+        julian_unit(text) if _JULIAN.search(text.lower()) else None
+    )
+
+
+def julian_unit(label: str) -> str:
+    """The unit of a Julian date: days, unless its label says seconds, as in radio astronomy."""
+    return "s" if re.search(r"(?<![a-z])(?i:sec(?:ond)?s?)(?![a-z])|[(\[]s[)\]]", label) else "d"
 
 
 def time_unit_name(unit: Any, name: str = "time_unit") -> str | None:

@@ -140,3 +140,11 @@ def test_a_header_states_them(form, tmp_path):
 def test_a_headers_zero_is_not_that_of_a_julian_date_beside_it():
     table = Table({"MJD": START * u.d, "flux": Y}, meta={"MJDREF": 51910.0})
     assert pn.to_timeseries(pn.as_dataset(table)).time[0].mjd == START[0]
+
+
+@pytest.mark.parametrize(
+    ("label", "unit"),
+    [("MJD [s]", "s"), ("mjd_seconds", "s"), ("Time (MJD sec)", "s"), ("mjd_sector1", "d")],
+)
+def test_a_julian_date_may_be_stated_in_seconds(label, unit):
+    assert pn.as_dataset({label: [5e9, 5e9 + 30], "flux": [1.0, 2.0]}).time.units == unit

@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 def find_rows(lines: list[str], structure: Structure, name: str) -> Rows:
     """Sort the lines below the header into rows of data and everything else."""
     dialect, width = structure.dialect, structure.width
-    delimiter, start = dialect.delimiter, _start_of_row(dialect.delimiter)
+    delimiter, begins_row = dialect.delimiter, _start_of_row(dialect.delimiter).match
     comments = [(0, line) for line in lines[: structure.start] if COMMENT.match(line)]
     body = lines[structure.start : len(lines) - (not lines[-1])]
     if delimiter is not None and _are_plain(body, delimiter, width):
@@ -40,14 +40,13 @@ def find_rows(lines: list[str], structure: Structure, name: str) -> Rows:
     ragged = 0
     names_given = [*filter(None, structure.header.names or ())]
     for number, line in enumerate(body, structure.start + 1):
-        plain = rows and start.match(line) and '"' not in line and "#" not in line
-        if (
-            plain
-            and len(cells := line.split(delimiter)) == width
-            and (delimiter or ":" not in line)
-        ):
-            rows.append(_SEPARATOR.join(cells))
-            continue
+        if rows and begins_row(line) and '"' not in line and "#" not in line:
+            if delimiter is None and ":" not in line and len(cells := line.split()) == width:
+                rows.append(_SEPARATOR.join(cells))
+                continue
+            if delimiter is not None and line.count(delimiter) == width - 1:
+                rows.append(line.replace(delimiter, _SEPARATOR))
+                continue
         if COMMENT.match(line):
             comments.append((len(rows), line))
             continue
@@ -89,7 +88,7 @@ def _start_of_row(delimiter: str | None) -> re.Pattern[str]:
     """How a line that is surely a row begins: with a digit, a number, or a label and a number."""
     gap = re.escape(delimiter) if delimiter else r" \t"
     label = rf"(?!{_SUMMARY.pattern} *[{gap}])[A-Za-z][^{gap}\n]*[{gap}] *"
-    return re.compile(rf" *(?:[0-9]|(?:{label})?-?[0-9]+\.?[0-9]*[{gap}])")
+    return re.compile(rf"[0-9]| *(?:[0-9]|(?:{label})?-?[0-9]+\.?[0-9]*[{gap}])")
 
 
 def _are_plain(lines: list[str], delimiter: str, width: int) -> bool:

@@ -117,7 +117,7 @@ def move_to_middles(choices: Choices, dayfirst: bool | None, time_unit: Any) -> 
         if start.kind != end.kind:
             return None
         length = end.values - start.values
-        width = Column(length) if start.kind == "f" else _in_days(length)
+        width = Column(length) if start.kind == "f" else _from_durations(length)
         source, values = ", ".join(edges), start.values + length / 2
     elif (stated := _width_beside(choices, time, time_unit)) is not None:
         source, width, length = stated
@@ -155,8 +155,8 @@ def _plain(time: Column, label: str) -> Column:
     return Column(values, None, None, attrs)
 
 
-def _in_days(length: Any) -> Column:
-    return Column(length / np.timedelta64(1, "D"), None, "d")
+def _from_durations(lengths: Any) -> Column:
+    return Column(lengths / np.timedelta64(1, "s"), None, "s")
 
 
 def _width_beside(choices: Choices, time: Column, time_unit: Any) -> tuple[str, Column, Any] | None:
@@ -187,7 +187,7 @@ def _width_beside(choices: Choices, time: Column, time_unit: Any) -> tuple[str, 
 def _length(choices: Choices, label: str) -> Column:
     column = choices.table.columns[label]
     if column.kind == "m":
-        return _in_days(column.values)
+        return _from_durations(column.values)
     return Column(numbers(column), None, stated_unit(choices.table, label, of_time=True))
 
 
@@ -254,11 +254,9 @@ def find_live_time(choices: Choices, width: Column | None) -> Column | None:
     labels = [roles["exposure"]] if "exposure" in choices.settled & roles.keys() else []
     labels += [k for k in table.columns if _LIVE_TIMES.fullmatch(key(k))]
     for label in labels:
-        if table.columns[label].kind == "m":
-            return Column(table.columns[label].values / np.timedelta64(1, "s"), None, "s")
-        if holds_numbers(choices.sample.columns[label]):
-            unit = stated_unit(table, label, of_time=True) or stated_unit(table, label)
-            return _in_seconds(Column(numbers(table.columns[label]), None, unit))
+        if table.columns[label].kind == "m" or holds_numbers(choices.sample.columns[label]):
+            live = _length(choices, label)
+            return _in_seconds(replace(live, unit=live.unit or stated_unit(table, label)))
     share = next((numbers(table.columns[k]) for k in table.columns if key(k) == "fracexp"), None)
     if width is None:
         return None if share is None else Column(share, None, "1")

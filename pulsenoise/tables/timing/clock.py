@@ -19,7 +19,7 @@ from ...times.dates import CLOCK, is_date
 from ...times.labels import typed_times
 from ...times.names import counts_days, key, split_unit, time_rank
 from ...times.spelling import as_text
-from ...times.units import bracketed_unit, known_time_unit, time_unit_name
+from ...times.units import bracketed_unit, julian_unit, known_time_unit, time_unit_name
 from ..names import words
 from ..questions import Question, first_rows
 from ..table import Table
@@ -90,7 +90,7 @@ def unit_of_times(column: Column, label: str) -> str | None:
     # Archives fill the unit of an MJD column with all manner of things, such as "datime".
     days = counts_days(label) or not _JULIAN.isdisjoint(words(label))
     if days and not known_time_unit(column.unit or ""):
-        return "d"
+        return julian_unit(label)
     named = _NAMED_UNITS.get(key(label).removeprefix("time")) if time_rank(label) else None
     return column.unit or bracketed_unit(split_unit(label)[1], of_time=True) or named
 

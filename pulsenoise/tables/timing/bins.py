@@ -255,8 +255,8 @@ def find_live_time(choices: Choices, width: Column | None) -> Column | None:
     labels += [k for k in table.columns if _LIVE_TIMES.fullmatch(key(k))]
     for label in labels:
         if table.columns[label].kind == "m" or holds_numbers(choices.sample.columns[label]):
-            live = _length(choices, label)
-            return _in_seconds(replace(live, unit=live.unit or stated_unit(table, label)))
+            length = _length(choices, label)
+            return _in_seconds(replace(length, unit=length.unit or stated_unit(table, label)))
     share = next((numbers(table.columns[k]) for k in table.columns if key(k) == "fracexp"), None)
     if width is None:
         return None if share is None else Column(share, None, "1")

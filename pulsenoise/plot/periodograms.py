@@ -65,7 +65,8 @@ class FrequencyAxis:
         self.ax.fill_between(x[kept], lower[kept], upper[kept], **SCATTER)
 
     def mark(self, frequency: Any, height: Any, name: str, **style: Any) -> None:
-        self.ax.plot(self.place(frequency), height, ls="", label=name, **{"mfc": "none"} | style)
+        style.setdefault("mfc", "none")
+        self.ax.plot(self.place(frequency), height, ls="", label=name, **style)
 
     def finish(self, quantity: str) -> Axes:
         """Set the scale, the labels and the legend, once all is drawn."""

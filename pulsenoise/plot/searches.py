@@ -99,15 +99,15 @@ def _mark_periods(axis: FrequencyAxis, search: Any, power: xr.DataArray, top: fl
     periods, grid = pd.concat([first, later]), axis.frequency.values
     for place, row in enumerate(periods[periods["shape"] == "qpo"].itertuples()):
         ends = ((1 + np.array([-0.5, 0.5]) / row.quality) / row.period).clip(grid[0], grid[-1])
-        name = None if place else "QPO width"
-        axis.ax.fill_between(axis.place(ends), 0, top, color=GREEN, alpha=0.2, lw=0, label=name)
+        words = None if place else "QPO width"
+        axis.ax.fill_between(axis.place(ends), 0, top, color=GREEN, alpha=0.2, lw=0, label=words)
 
 
 def _mark_rivals(
     axis: FrequencyAxis, candidates: pd.DataFrame, power: xr.DataArray, is_peak: xr.DataArray
 ) -> None:
     """A multiple of the best period fits well with harmonics, but is no peak of this curve."""
-    related = candidates["relation"].str.startswith(("alias", "harmonic"))
+    related = candidates["relation"].str.startswith(("alias", "harmonic", "related"))
     related &= _at(is_peak, candidates["period"])
     for rows, name, style in (
         (candidates[related], "alias or harmonic", {"color": ORANGE, "marker": "s"}),

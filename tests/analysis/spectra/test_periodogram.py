@@ -89,8 +89,8 @@ def test_the_default_grid_reaches_nyquist_and_is_capped():
     signal = np.sin(np.arange(1001.0))
     frequency = analysis.lomb_scargle((np.arange(1001), signal)).frequency.values
     assert frequency[[0, 1, -1]] == pytest.approx([1e-3, 1.2e-3, 0.5])
-    clumped = np.append(np.arange(1000) * 1e-6, 1e3)
-    assert analysis.lomb_scargle((clumped, signal)).size == 100_000
+    clumped = np.append(np.arange(20) * 1e-6, 1e3)
+    assert analysis.lomb_scargle((clumped, signal[:21]), method="batch").size == 100_000
 
 
 def test_the_window_peaks_at_the_sampling_frequency():

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .photometry import REAL_DEPTHS
+
 _SECONDS_PER_DAY = 86400.0
 _TABLES = ("observations", "SummaryAllProps")
 # Each quantity and the columns that may hold it, best first.
@@ -24,8 +26,6 @@ _COLUMNS = {
     "band": ("band", "filter"),
     "depth": ("fiveSigmaDepth",),
 }
-# No telescope's depth is outside this range, so such a value is a placeholder (0, 99, -999).
-_REAL_DEPTHS = (0.0, 40.0)
 
 
 @dataclass(frozen=True)
@@ -160,7 +160,7 @@ def _clean(rows: list[Any], names: list[str]) -> pd.DataFrame:
     limits = {
         "ra": (-np.inf, np.inf),
         "dec": (np.nextafter(-90, -91), np.nextafter(90, 91)),
-        "depth": _REAL_DEPTHS,
+        "depth": REAL_DEPTHS,
     }
     for name in names:
         if name != "band":

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 # An array holds one value for each position, or one for all.
 Magnitudes: TypeAlias = NDArray[np.float64] | dict[str, NDArray[np.float64]]
 
+# No telescope's depth is outside this range, so such a value is a placeholder (0, 99, -999).
+REAL_DEPTHS = (0.0, 40.0)
+
 _CALIBRATION_FLOOR = 0.005
 _GAMMA, _GAMMA_U = 0.039, 0.038
 # Beyond this a "magnitude" is a flux, an absolute magnitude or a placeholder such as 99.

@@ -54,4 +54,4 @@ def epoch_on(dates: Any, clock: Timeline, name: str) -> Floats:
     labels = on_clock(_as_date(dates) if isinstance(dates, str) else dates, clock, name).labels
     column = Column(labels.values, None, labels.unit, labels.attrs)
     # Each date is counted by itself, so that not even its rounding depends on the others.
-    return Clock(column, clock.unit, name).elapsed(slice(None), np.arange(labels.values.size))[1]
+    return Clock(column, clock.unit, name).elapsed(np.arange(labels.values.size))[1]

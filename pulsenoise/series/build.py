@@ -10,9 +10,8 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
-from .._version import __version__
 from .sampling import Sampling
-from .schema import FORMAT_VERSION
+from .schema import VERSIONS
 
 
 def build_dataset(
@@ -55,7 +54,7 @@ def build_dataset(
             ("realization",), np.arange(sizes["realization"]), fastpath=True
         )
     sizes["time"] = size
-    attrs = {**attrs, "pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
+    attrs = {**attrs, **VERSIONS}
 
     # The public constructor aligns and merges, which takes longer than a short simulation.
     construct = getattr(xr.Dataset, "_construct_direct", None)

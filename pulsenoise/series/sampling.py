@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ..notes import Note, warn
 from ..tables.interpretation import interpret
 from ..tables.questions import Question
 from ..tables.request import Request
@@ -118,6 +119,7 @@ def as_sampling(
     coords: dict[str, xr.Variable] = {}
     called = {"error": "error", "exposure": "exposure"}
     overridden = {"error": error, "exposure": exposure, "band": band}
+    error, exposure, band = (_lined_up(value, times, role) for role, value in overridden.items())
     ds = _container(times, overridden, time_unit, name)
     if ds is not None:
         times = ds.variables["time"]
@@ -153,6 +155,35 @@ def as_sampling(
     if sampling.error is not None:
         check_not_negative(sampling.error, called["error"])
     return sampling
+
+
+def _lined_up(values: Any, times: Any, name: str) -> Any:
+    """Values for each time, in the order of the times where both have the same labels in xarray.
+
+    A pandas index may be a mere leftover of sorting, so there a different order gives a warning.
+    """
+    if isinstance(values, xr.DataArray) and isinstance(times, xr.DataArray | xr.Dataset):
+        for dim in values.dims[-1:]:
+            if _is_reordering(values.indexes.get(dim), times.indexes.get(dim)):
+                return values.sel({dim: times.indexes[dim]})
+    elif isinstance(values, pd.Series) and isinstance(times, pd.Series | pd.DataFrame | pd.Index):
+        rows = times if isinstance(times, pd.Index) else times.index
+        if _is_reordering(values.index, rows):
+            warn(
+                Note(
+                    "labels_reordered",
+                    "{name} has the index of the times in another order, and is taken by position. "
+                    "To go by its labels, reindex it; to go by position, give its .values.",
+                    name=name,
+                )
+            )
+    return values
+
+
+def _is_reordering(labels: pd.Index | None, wanted: pd.Index | None) -> bool:
+    if labels is None or wanted is None or len(labels) != len(wanted) or labels.equals(wanted):
+        return False
+    return bool(labels.is_unique and wanted.is_unique and labels.isin(wanted).all())
 
 
 def _with_estimates(sampling: Sampling, signal: xr.Variable) -> Sampling:

@@ -8,6 +8,8 @@ from typing import Any
 from .._version import __version__
 
 FORMAT_VERSION = 2
+VERSIONS = {"pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
+"""The attributes that every result of a simulation ends with."""
 # Version 1 gave these names no meaning, so its readers would pass over them in silence.
 _NEW_IN_VERSION_2 = ("instrument", "detected")
 

@@ -24,6 +24,14 @@ def list_labels(values: NDArray[Any]) -> str:
     return listed + (f" and {len(counts) - 10} more" if len(counts) > 10 else "")
 
 
+def _with_variables(data: Any, *names: str) -> xr.Dataset:
+    """A Dataset that has these variables, as it is; anything else by way of `as_dataset`."""
+    if not isinstance(data, xr.Dataset):
+        return as_dataset(data)
+    ready = "format_version" in data.attrs or data.variables.keys() >= set(names)
+    return data if ready else as_dataset(data)
+
+
 def select(ds: Any, band: Any = None, object: Any = None) -> xr.Dataset:
     """Keep the rows of some bands or objects.
 
@@ -44,10 +52,9 @@ def select(ds: Any, band: Any = None, object: Any = None) -> xr.Dataset:
     >>> select(data, band="g").time.values
     array([0, 2])
     """
-    ds = ds if isinstance(ds, xr.Dataset) else as_dataset(ds)
-    for label, choice in (("object", object), ("band", band)):
-        if choice is None:
-            continue
+    choices = {k: v for k, v in (("object", object), ("band", band)) if v is not None}
+    ds = _with_variables(ds, *choices)
+    for label, choice in choices.items():
         if label not in ds.variables or ds[label].ndim > 1:
             raise ValueError(
                 Note(
@@ -87,7 +94,7 @@ def drop_flagged(ds: Any, *, bitmask: int | None = None, keep: Any = None) -> xr
     xarray.Dataset
         With the number of rows left out in ``attrs["dropped_flagged"]``.
     """
-    ds = ds if isinstance(ds, xr.Dataset) else as_dataset(ds)
+    ds = _with_variables(ds, "flag")
     if "flag" not in ds.variables:
         raise ValueError(
             Note(
@@ -98,6 +105,11 @@ def drop_flagged(ds: Any, *, bitmask: int | None = None, keep: Any = None) -> xr
         )
     if bitmask is not None and keep is not None:
         raise ValueError(f"give bitmask={bitmask!r} or keep={keep!r}, not both")
+    if ds["flag"].ndim != 1:
+        raise ValueError(
+            f"the flags lie along {ds['flag'].dims}, so they do not mark whole rows; blank the "
+            "flagged points instead, as with ds.assign(signal=ds.signal.where(ds.flag == 0))"
+        )
     flags = ds["flag"].values
     if keep is not None:
         text = flags.dtype.kind in "OUST"
@@ -121,4 +133,4 @@ def drop_flagged(ds: Any, *, bitmask: int | None = None, keep: Any = None) -> xr
         )
     attrs = dict(ds.attrs)
     count_dropped(attrs, "flagged", int((~good).sum()))
-    return ds.isel(time=good).assign_attrs(attrs)
+    return ds.isel({ds["flag"].dims[0]: good}).assign_attrs(attrs)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..cadence.photometry import magnitude_error
+from ..cadence.photometry import REAL_DEPTHS, magnitude_error
 from ..engines.schedule import Floats
 from ..models.parameters import unit_of
 from ..notes import Note, Spelling, warn
@@ -16,7 +16,6 @@ from ..times.column import as_column
 from ..times.spelling import as_floats
 
 _MAGNITUDE_UNITS = (None, "mag", "mag(AB)")
-_DEPTHS = (0.0, 40.0)
 _FAINTEST = 50.0
 # A source this many magnitudes above the limit is a million times brighter.
 _SATURATED = 15.0
@@ -40,11 +39,12 @@ def read_depth(table: Any, name: str) -> Floats:
     if column.unit not in _MAGNITUDE_UNITS:
         raise ValueError(f"{called} is in {column.unit!r}; give AB magnitudes.")
     depth = np.atleast_1d(as_floats(column, called))
-    bad = ~((depth > _DEPTHS[0]) & (depth < _DEPTHS[1]))
+    low, high = REAL_DEPTHS
+    bad = ~((depth > low) & (depth < high))
     if bad.any():
         raise ValueError(
-            f"{called} holds {depth[bad][0]}, which is no AB magnitude from {_DEPTHS[0]:g} to "
-            f"{_DEPTHS[1]:g}; correct or remove the {np.count_nonzero(bad)} such rows."
+            f"{called} holds {depth[bad][0]}, which is no AB magnitude from {low:g} to "
+            f"{high:g}; correct or remove the {np.count_nonzero(bad)} such rows."
         )
     return depth
 

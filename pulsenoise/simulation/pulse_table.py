@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._version import __version__
 from ..engines.sampling import pulse_list
 from ..engines.schedule import Floats
 from ..engines.seeding import RandomState, Seed
 from ..gp.layout import match_units
 from ..models import Model, Multiband
 from ..models.spectra.pulse_noise import N_DECAY
-from ..series import FORMAT_VERSION, as_sampling, build_dataset
-from ..times import as_timeline
+from ..series import as_sampling, build_dataset
+from ..series.schema import VERSIONS
+from ..times import as_frequency, as_timeline
+from ..times.column import as_column
 
 MAX_LISTED = 1e8
 MAX_SCANNED = 1e11
@@ -95,12 +96,7 @@ def draw_pulses(
             "offset": ((), plain.trend.constant - mean, signal),
             **({"rise": train.rise} if train.rise else {}),
         },
-        attrs={
-            "model": repr(model),
-            "seed": seed.label,
-            "pulsenoise_version": __version__,
-            "format_version": FORMAT_VERSION,
-        },
+        attrs={"model": repr(model), "seed": seed.label, **VERSIONS},
     )
 
 
@@ -109,7 +105,7 @@ def superpose(pulses: Any, times: Any, *, method: str = "fast") -> xr.Dataset:
 
     Parameters
     ----------
-    pulses : Dataset or DataFrame
+    pulses : Dataset, DataFrame or astropy table
         From `draw_pulses`, or any table of ``time``, ``amplitude`` and ``decay``, and
         optionally ``rise``, for pulses exp(−λt) − exp(−λt/rise).
     times : array_like, index, Time or Quantity
@@ -132,33 +128,39 @@ def superpose(pulses: Any, times: Any, *, method: str = "fast") -> xr.Dataset:
             "pulses must hold time, amplitude and decay, as draw_pulses gives."
         ) from None
     unit = as_timeline(arrivals[:1], name="pulses.time").unit
-    signal_unit = getattr(amplitude, "attrs", {}).get("units")
+    signal_unit = as_column(amplitude, "pulses.amplitude").unit
     sampling = as_sampling(times, error=0.0, time_unit=unit, signal_unit=signal_unit)
     if sampling.exposure is not None:
         raise ValueError("superpose does not average over exposures; give it the times alone.")
     timeline = sampling.timeline
     arrival = as_timeline(arrivals, like=timeline, name="pulses.time").offsets
-    amplitude, decay = np.asarray(amplitude, float), np.asarray(decay, float)
-    if not (np.isfinite(amplitude) & np.isfinite(decay) & (decay > 0)).all():
+    amplitude = np.asarray(amplitude, float)
+    if not (np.isfinite(amplitude) & np.isfinite(decay) & (np.asarray(decay) > 0)).all():
         raise ValueError("pulses must have finite amplitudes, and decay rates above zero.")
-    rise = np.asarray(pulses["rise"], float) if "rise" in pulses else 0.0
+    decay = as_frequency(decay, timeline.unit, name="pulses.decay")
+    rise = np.asarray(_optional(pulses, "rise", 0.0), float)
     rise = np.broadcast_to(rise, decay.shape)
     if not ((rise >= 0) & (rise < 1)).all():
         raise ValueError("pulses must have a rise from 0 to below 1, a share of the time to decay.")
     _require_covered(pulses, timeline)
 
     by_arrival, order = (np.argsort(x, kind="stable") for x in (arrival, timeline.offsets))
-    n_decay = float(pulses["n_decay"]) if "n_decay" in pulses else N_DECAY
+    n_decay = float(_optional(pulses, "n_decay", N_DECAY))
     add_up = partial(_add_up, timeline.offsets[order], n_decay if method == "direct" else None)
     summed = add_up(arrival[by_arrival], amplitude[by_arrival], decay[by_arrival])
     if (rising := by_arrival[rise[by_arrival] > 0]).size:
         faster = decay[rising] / rise[rising]
         summed["signal"] -= add_up(arrival[rising], amplitude[rising], faster)["signal"]
-    summed["signal"] += float(pulses["offset"]) if "offset" in pulses else 0.0
+    summed["signal"] += float(_optional(pulses, "offset", 0.0))
     back = np.argsort(order, kind="stable")
     attrs = {k: v for k, v in getattr(pulses, "attrs", {}).items() if k in ("model", "seed")}
     variables = {name: values[back] for name, values in summed.items()}
     return build_dataset(sampling, variables, attrs=attrs | {"method": method})
+
+
+def _optional(pulses: Any, name: str, default: Any = None) -> Any:
+    """A column or a coordinate. An astropy table's ``in`` would look among its rows."""
+    return pulses[name] if name in getattr(pulses, "colnames", pulses) else default
 
 
 def _add_up(
@@ -173,9 +175,10 @@ def _add_up(
 
 
 def _require_covered(pulses: Any, timeline: Any) -> None:
-    if "start" not in pulses or "stop" not in pulses or not timeline.offsets.size:
+    ends = [_optional(pulses, name) for name in ("start", "stop")]
+    if any(end is None for end in ends) or not timeline.offsets.size:
         return
-    start, stop = (as_timeline(pulses[end], like=timeline).offsets[0] for end in ("start", "stop"))
+    start, stop = (as_timeline(end, like=timeline).offsets[0] for end in ends)
     slack = 1e-9 * (stop - start)
     if timeline.offsets.min() < start - slack or timeline.offsets.max() > stop + slack:
         raise ValueError(

@@ -13,6 +13,7 @@ from ..models import Model
 from ..models.base import require_model
 from ..series import as_sampling, build_dataset
 from ..times import Timeline, as_timeline
+from .depth import wants_depth
 from .draws import Draws, identities
 from .observe import FixedErrors, choose_instrument
 from .placement import place
@@ -74,7 +75,7 @@ class Stream:
         function or "depth". The first units that a stream meets stay its units. With exposures,
         different cuts agree to the rounding of the timestamps; without, to the last bit.
         """
-        if isinstance(error, str) and error == "depth":
+        if wants_depth(error):
             raise ValueError(
                 "error='depth' is not available in a stream; give numbers, or use simulate()."
             )

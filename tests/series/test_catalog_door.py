@@ -66,13 +66,13 @@ def errors(catalog):
     return np.zeros(catalog.times.size) if catalog.error is None else catalog.error
 
 
-def totals(table, by):
+def totals(table, by, **roles):
     """A number for each object that depends on its signal, its errors and its groups."""
 
     def work(objects):
         return {"total": objects.reduce(objects.signal * (1 + objects.group) + errors(objects))}
 
-    return summarize_catalog(lambda _: Task(work, {"total": float}, "", 1), table, by)
+    return summarize_catalog(lambda _: Task(work, {"total": float}, "", 1), table, by, **roles)
 
 
 def assert_same_as_alone(catalog, index, rows, **options):
@@ -177,6 +177,16 @@ def test_dask_reads_the_same_columns(spelling):
     with warnings.catch_warnings(action="error"):
         lazy = totals(dd.from_pandas(table.set_index("tel"), 3, sort=False), "star no.")
     assert_array_equal(lazy.compute().sort_index()["total"], totals(table, "star no.")["total"])
+
+
+def test_partitions_may_not_each_choose_their_own_columns():
+    ids = np.repeat([0, 1], 10)
+    table = pd.DataFrame({"object": ids, "mjd": 6e4 + np.arange(20), "flux": 5.0 + ids})
+    table = table.assign(mag=np.where(ids, np.nan, 15.0)).set_index("object")
+    lazy = dd.from_pandas(table, 2)
+    with pytest.raises(ValueError, match=r"signal is 'flux'.*'mag'.*signal="):
+        totals(lazy, "object").compute()
+    assert totals(lazy, "object", signal="flux").compute()["total"].tolist() == [50, 60]
 
 
 @pytest.mark.parametrize("kind", ["lists", "arrow"])

@@ -198,6 +198,15 @@ def test_select():
         select(FRAME, object="a")
 
 
+def test_rows_are_chosen_from_a_dataset_with_its_own_names():
+    columns = {"flux": [4.0, 5, 6], "flag": [0, 1, 0], "filter": list("grg")}
+    ds = xr.Dataset({k: ("mjd", v) for k, v in columns.items()}, {"mjd": [3.0, 1, 2]})
+    xr.testing.assert_equal(drop_flagged(ds), ds.isel(mjd=[0, 2]))
+    assert select(ds, band="r").signal.values.tolist() == [5]
+    with pytest.raises(ValueError, match="do not mark whole rows"):
+        drop_flagged(ds.expand_dims(star=2))
+
+
 def test_drop_flagged():
     ds = as_dataset(FRAME.assign(quality=[0, 1, 4, np.nan]))
     assert drop_flagged(ds).signal.values.tolist() == [4]

@@ -110,3 +110,15 @@ def test_newer_format_is_refused():
         as_sampling(
             xr.Dataset(coords={"time": TIMES}, attrs={"format_version": FORMAT_VERSION + 1})
         )
+
+
+def test_labelled_values_in_another_order_do_not_pass_in_silence():
+    like = xr.DataArray(np.zeros(3), {"mjd": TIMES})
+    by_time = xr.DataArray([0.1, 0.2, 0.3], {"mjd": [1.0, 2.0, 3.0]})
+    sampling = as_sampling(like, error=by_time, exposure=by_time)
+    assert_allclose([sampling.error, sampling.exposure], [TIMES / 10] * 2)
+    times, error = pd.Series(TIMES, list("cab")), pd.Series([1.0, 2.0, 3.0], list("abc"))
+    with pytest.warns(PulsenoiseWarning, match="error has the index of the times in another"):
+        assert_array_equal(as_sampling(times, error=error).error, error)
+    assert_array_equal(as_sampling(times, error=error[times.index]).error, TIMES)
+    assert_array_equal(as_sampling(times, error=error.reset_index(drop=True)).error, error)

@@ -326,6 +326,16 @@ def test_objects_may_have_two_ids():
     np.testing.assert_array_equal(lazy.compute()["signal"], found["signal"])
 
 
+def test_redshifts_follow_the_names_of_two_ids():
+    table = survey().query("object < 4").eval("field = object // 2").eval("object = object % 2")
+    ids = pd.MultiIndex.from_product([[0, 1], [0, 1]], names=["field", "object"])
+    z, options = pd.Series([0.0, 1, 2, 3], ids), {"by": ["object", "field"], "rng": 1}
+    by_row = table.assign(z=2 * table["field"] + table["object"])
+    wanted = pn.simulate_catalog(WALK, by_row, redshift="z", **options)["signal"]
+    found = pn.simulate_catalog(WALK, table, redshift=z, **options)["signal"]
+    np.testing.assert_array_equal(found, wanted)
+
+
 def test_an_epoch_is_on_the_observers_clock_at_any_redshift():
     dates = pd.date_range("2030-07-01", periods=9, tz="Europe/Rome")
     table = pd.DataFrame({"object": np.repeat([0, 1], 9), "time": dates.append(dates)})

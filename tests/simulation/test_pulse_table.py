@@ -1,7 +1,9 @@
+import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from astropy.table import QTable
 from scipy import stats
 
 import pulsenoise as pn
@@ -119,6 +121,11 @@ def test_a_table_of_ones_own_pulses():
     table = pd.DataFrame({"time": [2.0, 0.0], "amplitude": [1.0, 3.0], "decay": [1.0, 0.5]})
     wanted = [0, 3 * np.exp(-1) + 1]
     np.testing.assert_allclose(pn.superpose(table, [-1, 2]).signal, wanted, rtol=1e-10)
+    table = QTable.from_pandas(table, units={"time": u.h, "amplitude": u.Jy, "decay": u.h**-1})
+    table["time"] = table["time"].to("d")
+    found = pn.superpose(table, [-60, 120.0001] * u.min).signal
+    np.testing.assert_allclose(found, wanted, rtol=1e-5)
+    assert found.units == "Jy"
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,13 @@ from ...tables import names
 from ...tables.screening import unknown_errors_note
 from ..ragged import Ragged
 from .objects import is_lazy
-from .partitions import map_objects, map_rows, map_whole
+from .partitions import TableFunction, map_objects, map_rows, map_whole
 from .reading import By, as_catalog, has_object_in_each_row, id_names, main_id
 
 Columns = Mapping[str, Any]
+CatalogFunction = Callable[[Any], tuple[pd.DataFrame, Ragged]]
+"""From a table in memory to the result, and to the catalogue as which it was read."""
+
 _SHARED = {"n_points": int, "n_dropped": int, "notes": str, "failure": str}
 
 
@@ -69,33 +72,60 @@ def summarize_catalog(plan: Callable[[Ragged], Task], table: Any, by: By, **read
     """
     function = partial(_summarize, plan, by, reading)
     if not is_lazy(table):
-        return function(table)
-    meta = function(table._meta)
+        return function(table)[0]
+    meta, of_partition = _for_partitions(function, table)
     if has_object_in_each_row(table._meta, by):
-        result = map_whole(function, table, meta, clear_divisions=True)
+        result = map_whole(of_partition, table, meta, clear_divisions=True)
     else:
         table = table[_needed_columns(list(table.columns), by, reading)]
-        result = map_objects(function, table, main_id(by), meta)
+        result = map_objects(of_partition, table, main_id(by), meta)
     result.attrs = meta.attrs
     return result
 
 
-def extend_catalog(
-    function: Callable[[Any], pd.DataFrame], table: Any, by: By, *, nested: bool = False
-) -> Any:
+def extend_catalog(function: CatalogFunction, table: Any, by: By, *, nested: bool = False) -> Any:
     """Apply a function that adds columns to a table of whole objects; lazily, to a dask table.
 
     Rows keep their order, index and partitions. In a ``nested`` table no object is cut by them.
     """
     if not is_lazy(table):
-        return function(table)
-    meta = function(table._meta)
+        return function(table)[0]
+    meta, of_partition = _for_partitions(function, table)
     if nested:
-        result = map_whole(function, table, meta)
+        result = map_whole(of_partition, table, meta)
     else:
-        result = map_rows(function, table, main_id(by), meta)
+        result = map_rows(of_partition, table, main_id(by), meta)
     # dask has no attrs of its own, and an unseeded call must still say what it drew.
     result.attrs = meta.attrs
+    return result
+
+
+def _for_partitions(function: CatalogFunction, table: Any) -> tuple[pd.DataFrame, TableFunction]:
+    """The result for none of a lazy table's rows, and the function to apply to its partitions."""
+    meta, by_name = function(table._meta)
+    expected = {} if table.npartitions == 1 else _chosen_columns(by_name)
+    return meta, partial(_of_partition, function, expected)
+
+
+def _chosen_columns(catalog: Ragged) -> dict[str, str | None]:
+    return {role: catalog.attrs.get(f"{role}_column") for role in ("time", "signal", "error")}
+
+
+def _of_partition(
+    function: CatalogFunction, expected: Mapping[str, str | None], table: Any
+) -> pd.DataFrame:
+    """The result for one partition, which must take the columns that their names alone point to.
+
+    Otherwise one object could be measured in magnitudes and the next in flux, by where they lay.
+    """
+    result, catalog = function(table)
+    chosen = _chosen_columns(catalog)
+    for role, label in expected.items():
+        if chosen[role] != label:
+            raise ValueError(
+                f"By its values one partition's {role} is {chosen[role]!r}, but by the columns' "
+                f"names it is {label!r}. All must be read alike; name the column with {role}=."
+            )
     return result
 
 
@@ -111,7 +141,7 @@ def _needed_columns(columns: list[Any], by: By, reading: Mapping[str, Any]) -> l
 
 def _summarize(
     plan: Callable[[Ragged], Task], by: By, reading: Mapping[str, Any], table: Any
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, Ragged]:
     catalog = as_catalog(table, by, **reading)
     task = plan(catalog)
     kinds = {**task.columns, **{k: kind for k, kind in _SHARED.items() if k not in task.columns}}
@@ -135,7 +165,7 @@ def _summarize(
     result = _by_id(result.astype({name: str for name in order if kinds[name] is str}))
     result.attrs = {k: v for k, v in catalog.attrs.items() if k == "layout" or "_column" in str(k)}
     result.attrs |= {"units": {k: unit for k, unit in task.units.items() if unit}, **task.attrs}
-    return result
+    return result, catalog
 
 
 def _blank(kind: type, count: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,6 @@ from ...times.clocks import leap_seconds
 from ...times.column import Column
 from ...times.labels import as_labels, missing_error
 from ...times.timeline import Timeline, as_timeline
-
-Rows: TypeAlias = "slice | Integers"
 
 
 def is_lazy(table: Any) -> bool:
@@ -143,16 +141,8 @@ class Clock:
     Each object counts from its own earliest, so that not even rounding depends on the others.
     """
 
-    def __init__(self, column: pd.Series | Column, time_unit: Any, name: str) -> None:
+    def __init__(self, column: Column, time_unit: Any, name: str) -> None:
         self._name = f"{name}['time']"
-        # What text such as 01/02/2030 means could depend on the rows that share its partition.
-        if isinstance(column, pd.Series) and column.dtype.kind not in "iufMm":
-            if len(column):
-                raise TypeError(
-                    f"{self._name} is {column.dtype}; convert it with pandas.to_datetime or "
-                    "pandas.to_numeric."
-                )
-            column = Column(np.zeros(0))
         self._labels = as_labels(column, self._name, time_unit is not None)
         self.stamps = self._labels.values
         zero = Column(np.zeros(1, self.stamps.dtype), None, self._labels.unit)
@@ -164,9 +154,9 @@ class Clock:
         column = Column(self.stamps[:1].copy(), None, self._labels.unit, self._labels.attrs)
         return as_timeline(column, time_unit=self.unit)
 
-    def elapsed(self, rows: Rows, starts: Integers) -> tuple[Floats, Floats]:
+    def elapsed(self, starts: Integers) -> tuple[Floats, Floats]:
         """For objects laid end to end: the time since each one's first, and that first time."""
-        stamps = self.stamps[rows]
+        stamps = self.stamps
         first = earliest = np.minimum.reduceat(stamps, starts)
         if self._labels.attrs.get("time_scale") == "utc":
             stamps, earliest = stamps + leap_seconds(stamps), first + leap_seconds(first)
@@ -181,7 +171,7 @@ class Clock:
                     f"{self._name} spans more than {stamps.dtype} can count; use a coarser unit."
                 )
         elif not np.isfinite(elapsed.max(initial=0)):
-            raise missing_error(self._name, ~np.isfinite(self.stamps))
+            raise missing_error(self._name, ~np.isfinite(stamps))
         elif self._labels.unit == self.unit:
             return elapsed.astype(float, copy=False), first.astype(float, copy=False)
         firsts, spans = (Column(part, None, self._labels.unit) for part in (first, elapsed))

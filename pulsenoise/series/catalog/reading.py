@@ -98,7 +98,7 @@ def as_catalog(
 
     clock, usable = Clock(time, time_unit, name), np.diff(bounds)
     origins = np.full(sizes.size, np.nan)
-    times, origins[usable > 0] = clock.elapsed(slice(None), bounds[:-1][usable > 0])
+    times, origins[usable > 0] = clock.elapsed(bounds[:-1][usable > 0])
     estimated = None
     estimating = error is not None and found.signal is not None and np.isnan(error).any()
     # A simulation gives no group a mean of its own, and its tables are the largest.

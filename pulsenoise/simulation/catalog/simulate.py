@@ -10,15 +10,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..._version import __version__
 from ...engines.seeding import RandomState, Seed
 from ...models import Model
 from ...models.base import require_model
 from ...models.parameters import Spec, checked
-from ...series import FORMAT_VERSION
 from ...series.catalog.driver import extend_catalog
 from ...series.catalog.reading import By, id_names
 from ...series.ragged import Ragged
+from ...series.schema import VERSIONS
 from ...tables.table import Table, as_table, is_table
 from ...times.column import Column
 from ..depth import wants_depth
@@ -98,7 +97,8 @@ def simulate_catalog(
         raise TypeError(
             f'error={error!r:.60} must be a column of {NAME}, one plain number, or "depth".'
         )
-    parameters, redshift = _with_redshift(_named(model, parameters, id_names(by)), redshift)
+    parameters = _named(model, parameters, id_names(by))
+    parameters, redshift = _with_redshift(parameters, redshift, id_names(by))
     seed, nest = Seed.from_rng(rng), nested_visits(observations, time)
     request = Request(model, by, parameters, time, signal, error, redshift, time_unit, seed)
     task = partial(_simulate, request, nest)
@@ -118,8 +118,7 @@ def _named(model: Model, parameters: Any, by: list[str]) -> pd.DataFrame | None:
     parameters = _as_frame(parameters)
     if set(by) <= set(parameters.columns):
         parameters = parameters.set_index(by)
-    elif len(by) > 1 and set(by) == set(parameters.index.names):
-        parameters = parameters.reorder_levels(by)
+    parameters = _in_order_of(by, parameters)
     if parameters.index.nlevels != len(by):
         raise ValueError(f"parameters must be indexed by {by}, or have those columns.")
     if not parameters.index.is_unique:
@@ -132,6 +131,12 @@ def _named(model: Model, parameters: Any, by: list[str]) -> pd.DataFrame | None:
         raise ValueError(f"parameters names {twice!r} twice; keep one column of numbers.")
     named.attrs = {"units": {names[name]: unit for name, unit in units.items() if name in names}}
     return named
+
+
+def _in_order_of(by: list[str], table: Any) -> Any:
+    """A frame or a Series, with the levels of its index in the order of the ids that they name."""
+    named = len(by) > 1 and set(by) == set(table.index.names)
+    return table.reorder_levels(by) if named else table
 
 
 def _as_frame(table: Any) -> pd.DataFrame:
@@ -157,7 +162,9 @@ def _units_of(table: Any) -> dict[str, str]:
     }
 
 
-def _with_redshift(parameters: pd.DataFrame | None, redshift: Any) -> tuple[Any, Any]:
+def _with_redshift(
+    parameters: pd.DataFrame | None, redshift: Any, by: list[str]
+) -> tuple[Any, Any]:
     """Move a Series of redshifts into the parameters. A number or a column's name is left."""
     if redshift is not None and parameters is not None and REDSHIFT in parameters:
         raise ValueError("redshift is given both as an argument and in parameters; keep one.")
@@ -167,12 +174,13 @@ def _with_redshift(parameters: pd.DataFrame | None, redshift: Any) -> tuple[Any,
         return parameters, checked(REDSHIFT, redshift, REDSHIFTS)
     if not redshift.index.is_unique or redshift.dtype.kind not in "fiu":
         raise ValueError("redshift must hold one number for each object, indexed by its id.")
+    redshift = _in_order_of(by, redshift).copy()
     if parameters is None:
         return redshift.to_frame(REDSHIFT), None
     return parameters.assign(redshift=redshift), None
 
 
-def _simulate(request: Request, nest: str | None, observations: Any) -> pd.DataFrame:
+def _simulate(request: Request, nest: str | None, observations: Any) -> tuple[pd.DataFrame, Ragged]:
     """The result for a table in memory, whose visits may be in the nested column ``nest``."""
     if isinstance(observations, dict) or not (
         is_table(observations) or isinstance(observations, xr.Dataset)
@@ -211,7 +219,7 @@ def _simulate(request: Request, nest: str | None, observations: Any) -> pd.DataF
         units[catalog.attrs["time_column"]] = catalog.clock.labels.unit
     if units:
         result.attrs["units"] = dict(sorted(units.items()))
-    return result
+    return result, catalog
 
 
 def _holds_errors(catalog: Ragged, table: Table) -> bool:
@@ -224,5 +232,4 @@ def _holds_errors(catalog: Ragged, table: Table) -> bool:
 def _attrs(request: Request) -> dict[str, Any]:
     varied = [] if request.parameters is None else list(request.parameters.columns)
     attrs = sweep_attrs(request.model, varied + [REDSHIFT] * (request.redshift is not None))
-    versions = {"pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
-    return attrs | {"seed": request.seed.label} | versions
+    return attrs | {"seed": request.seed.label} | VERSIONS

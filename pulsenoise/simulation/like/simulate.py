@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._version import __version__
 from ...engines.schedule import Floats
 from ...engines.seeding import RandomState, Seed
 from ...gp.layout import match_units
 from ...models import Model
 from ...models.base import require_model
-from ...series import FORMAT_VERSION, Sampling
-from ...series.schema import unit_attrs
+from ...series import Sampling
+from ...series.schema import VERSIONS, unit_attrs
 from ..ensemble import positive_integer
 from ..jobs import dtype_of, require_room
 from ..placement import place
@@ -253,5 +252,4 @@ def _labelled(
         elif result.variables[name].equals(variable):
             result.variables[name].attrs |= variable.attrs
     attrs = sweep_attrs(job.model, list(job.units)) | {"seed": job.seed.label}
-    versions = {"pulsenoise_version": __version__, "format_version": FORMAT_VERSION}
-    return result.assign(variables).assign_attrs(attrs | versions)
+    return result.assign(variables).assign_attrs(attrs | VERSIONS)

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import functools
-import math
 import numbers
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..engines.sampling.pulses import Scales
 from ..engines.schedule import Floats
-from ..series import as_sampling
 from .caching import cached_property
 from .mixture import Mixture
 from .parameters import (
@@ -28,13 +25,10 @@ from .parameters import (
     checked,
     is_quantity,
     parameter,
-    unit_of,
 )
 from .recipe import Recipe, Trend
-from .scatter import expected_variance
-from .tabulated import Tabulated
+from .scaling import Scalable
 from .terms import Values, stack_terms
-from .units import without_time
 
 INTERFACE = (
     *("recipe", "trend", "tables", "scaled_pulses", "second_order"),
@@ -58,7 +52,7 @@ class ScaledPulses(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(Tabulated):
+class Model(Scalable):
     """The base class of all models: immutable, comparable, picklable, and added with ``+``.
 
     Parameters are plain numbers in the units of the data, or Quantities. With Quantities, the
@@ -83,22 +77,6 @@ class Model(Tabulated):
     def recipe(self) -> Recipe:
         return Recipe(self._mixture)
 
-    @property
-    def trend(self) -> Trend:
-        return Trend(self.mean)
-
-    def _cumulant(self, order: int) -> float:
-        return self.trend.constant if order == 1 else self._exact.variance if order == 2 else 0.0
-
-    def _psd(self, frequency: Floats) -> Floats:
-        return self._exact.psd(frequency)
-
-    def _autocovariance(self, lag: Floats) -> Floats:
-        return self._exact.autocovariance(lag)
-
-    def _structure_function(self, lag: Floats) -> Floats:
-        return self._exact.structure_function(lag)
-
     def scaled_pulses(self, values: Mapping[str, Floats]) -> ScaledPulses | None:
         """As `tables`, for pulses. None if varying these parameters does more than scale them."""
         return None
@@ -115,69 +93,8 @@ class Model(Tabulated):
         """The process of each band that has its own, which the other members leave out."""
         return {}
 
-    def white_sigmas(self) -> tuple[str, ...]:
-        """The full names of the parameters whose squares add up to `white_variance`."""
-        return ()
-
-    @property
-    def white_variance(self) -> float:
-        """The variance of the `WhiteNoise` in the model, which its mixture leaves out."""
-        return float(sum(self.parameters[name] ** 2 for name in self.white_sigmas()))
-
     def default_free(self) -> tuple[str, ...]:
         return self._free
-
-    def psd(self, frequency: ArrayLike) -> Any:
-        """The one-sided power spectral density, which integrates to the variance.
-
-        Parameters
-        ----------
-        frequency : array_like or Quantity
-            In cycles per time unit, zero or more.
-        """
-
-        def compute(model: Model, values: Floats) -> Floats:
-            if (values < 0).any():
-                raise ValueError(
-                    f"frequency holds {values.min():g}; the PSD is one-sided, so give 0 or more."
-                )
-            return model._psd(values)
-
-        return self._evaluate(compute, "frequency", frequency, -1, Spec(time=1, signal=2))
-
-    def autocovariance(self, lag: ArrayLike) -> Any:
-        """The covariance of x(t) with x(t + lag)."""
-        return self._evaluate(lambda m, x: m._autocovariance(x), "lag", lag, 1, Spec(signal=2))
-
-    def structure_function(self, lag: ArrayLike) -> Any:
-        """The mean of (x(t + lag) − x(t))², which tends to twice the variance."""
-        return self._evaluate(lambda m, x: m._structure_function(x), "lag", lag, 1, Spec(signal=2))
-
-    @property
-    def variance(self) -> Number:
-        """The variance of the process, over all frequencies."""
-        return self._with_unit(self._plain._cumulant(2), Spec(signal=2))
-
-    @property
-    def excess_kurtosis(self) -> float:
-        """The fourth cumulant over the variance squared: zero for a Gaussian."""
-        return self._standardised(4)
-
-    if TYPE_CHECKING:
-        mean: ClassVar[Any]
-        skewness: ClassVar[Any]
-    else:
-        # Hidden from the type checker because many models have parameters of the same names.
-
-        @property
-        def mean(self) -> Number:
-            """The mean of the process, about which that of one curve scatters."""
-            return self._with_unit(self._plain._cumulant(1), Spec(signal=1))
-
-        @property
-        def skewness(self) -> float:
-            """The third cumulant over the standard deviation cubed."""
-            return self._standardised(3)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -190,57 +107,6 @@ class Model(Tabulated):
         return self.with_values(
             {self.full_name(k, "replace"): value for k, value in wanted.items()}
         )
-
-    def with_psd(self, value: Number, *, at: Number) -> Self:
-        """A copy scaled so that its PSD is ``value`` at the frequency ``at``."""
-        return self._scaled(value, self.psd(at), "value", 0.5)
-
-    def with_fractional_rms(self, fraction: float) -> Self:
-        """A copy whose standard deviation is ``fraction`` of its mean."""
-        if not self._plain.mean > 0:
-            raise ValueError(f"A fractional rms needs a positive mean, not {self.mean}; set mean=.")
-        result = self._scaled(fraction, self.variance**0.5 / self.mean, "fraction", 1.0)
-        if result.mean != self.mean:
-            raise ValueError(
-                "The amplitude of PulseNoise scales its mean too; change its rate instead, or use "
-                "PowerLaw or DampedRandomWalk with skewness=."
-            )
-        return result
-
-    def with_rms(self, rms: Number, *, over: Any = None, time_unit: Any = None) -> Self:
-        """A copy scaled to scatter by ``rms`` about its own mean at the times ``over``.
-
-        Red noise scatters less within a light curve than its ``sigma``. The scaling sets the
-        expectation of ``signal.var()`` to rms²; single curves still differ from that.
-
-        Parameters
-        ----------
-        rms : float or Quantity
-        over : array_like, Dataset or table, optional
-            Times as `simulate` takes them, with any exposures. Measurement errors are not counted.
-            By default all time, so that ``rms`` is the standard deviation of the process.
-        time_unit : str, optional
-            The unit in which the model's plain numbers count.
-        """
-        if hasattr(self, "bands"):
-            raise ValueError(
-                "The bands of a Multiband model each have their own rms; use with_rms on the model "
-                "inside it, or on a band's noise."
-            )
-        if over is None:
-            time, variance = self._units[0], self._plain._cumulant(2)
-        else:
-            sampling = as_sampling(over, error=0.0, time_unit=time_unit, name="over")
-            time = sampling.timeline.unit
-            plain = self.in_units(time).on_clock(sampling.timeline)
-            variance = expected_variance(
-                plain._mixture, plain.white_variance, plain.trend, sampling
-            )
-        present, rms = math.sqrt(max(variance, 0.0)), checked("rms", rms, SIGMA)
-        if is_quantity(rms) and self._units[1] is None and present:
-            # A model with no unit takes this one, which for an integral is per time.
-            return self._rescaled(rms / present, time)
-        return self._scaled(rms, self._with_unit(present, Spec(signal=1), time), "rms", 1.0)
 
     def mixture(self) -> Mixture:
         """The terms behind the Gaussian sampler and the likelihood, in the model's own units."""
@@ -297,66 +163,6 @@ class Model(Tabulated):
         if "mean" not in self._specs():
             return None
         return self.with_values({"mean": self.mean + constant})
-
-    def _evaluate(
-        self,
-        compute: Callable[[Model, Floats], Floats],
-        name: str,
-        argument: Any,
-        power: int,
-        result: Spec,
-    ) -> Any:
-        labelled = getattr(argument, "attrs", {}).get("units")
-        if labelled and self._units[0] is not None:
-            argument = np.asarray(argument) * unit_of(labelled)
-        argument, time = as_quantity(argument), None
-        if is_quantity(argument):
-            time = argument.unit**power
-            if not time.is_equivalent("s"):
-                raise ValueError(f"{name} is in '{argument.unit}'; give it in s^{power} or alike.")
-            argument = argument.value
-        elif self._units[0] is not None:
-            raise ValueError(
-                f"{name} has no unit but the model's parameters do; give it as a Quantity."
-            )
-        values = np.asarray(argument, float)
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} holds NaN or infinity; give finite numbers.")
-        return self._with_unit(compute(self.in_units(time), values)[()], result, time)
-
-    def _standardised(self, order: int) -> float:
-        cumulant = self._plain._cumulant(order)
-        return cumulant / self._plain._cumulant(2) ** (order / 2) if cumulant else 0.0
-
-    def _scaled(self, wanted: Any, present: Any, name: str, power: float) -> Self:
-        wanted = checked(name, wanted, Spec(signal=1, low=0))
-        if not 0 < float(getattr(present, "value", present)) < math.inf:
-            raise ValueError(f"The model gives {present} there, which no scaling can change.")
-        ratio = wanted / present
-        if not is_quantity(ratio) or ratio.unit.is_equivalent(""):
-            factor = float(ratio) ** power
-        elif is_quantity(wanted) and is_quantity(present) and self._units[1] is None:
-            factor = ratio.to(without_time(wanted.unit, present.unit)) ** power
-        else:
-            raise ValueError(
-                f"{name}={wanted} does not match the model's own {present}; give sigma and the "
-                "other parameters units that fit it."
-            )
-        return self._rescaled(factor)
-
-    def _rescaled(
-        self, factor: Number, time: Any = None, roles: tuple[str, ...] = ("amplitude",)
-    ) -> Self:
-        """Multiply the parameters of these roles. With ``time``, they take its powers too."""
-
-        def scale(name: str, spec: Spec, value: Any) -> Any:
-            if spec.role not in roles:
-                return value
-            if not isinstance(value, float) and not is_quantity(value):
-                raise ValueError(f"{name} is a distribution; change its scale= instead.")
-            return value * factor * (unit_of(time) ** spec.time if time and spec.time else 1)
-
-        return self._map(scale)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

@@ -106,7 +106,8 @@ def test_an_object_in_a_catalogue_is_what_it_is_alone(seed, spelling, extras):
 
 
 @pytest.mark.parametrize("kind", ["Quantity", "Time"])
-def test_astropy_tables_keep_their_clock(kind):
+def test_astropy_tables_keep_their_clock(kind, monkeypatch):
+    monkeypatch.setattr("pulsenoise.series.catalog.objects._BLOCK_ROWS", 4)
     days = 57750 + np.arange(8.0)  # A leap second falls among these.
     time = days * u.d if kind == "Quantity" else Time(days, format="mjd")
     table = QTable({"object": list("abababab"), "time": time, "flux": days * u.Jy})

@@ -10,10 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...engines.schedule import Floats, Integers, group_order
+from ...engines.threads import block_size, map_blocks
 from ...times.clocks import leap_seconds
 from ...times.column import Column
 from ...times.labels import as_labels, missing_error
 from ...times.timeline import Timeline, as_timeline
+
+# Times are converted in blocks that fit the processor's cache.
+_BLOCK_ROWS = 100_000
 
 
 def is_lazy(table: Any) -> bool:
@@ -156,24 +160,36 @@ class Clock:
 
     def elapsed(self, starts: Integers) -> tuple[Floats, Floats]:
         """For objects laid end to end: the time since each one's first, and that first time."""
-        stamps = self.stamps
-        first = earliest = np.minimum.reduceat(stamps, starts)
-        if self._labels.attrs.get("time_scale") == "utc":
-            stamps, earliest = stamps + leap_seconds(stamps), first + leap_seconds(first)
-        with np.errstate(invalid="ignore", over="ignore"):
-            repeated = np.repeat(earliest, np.diff(starts, append=stamps.size))
-            elapsed = np.subtract(
-                stamps, repeated, out=None if stamps.dtype.kind == "M" else repeated
+        stamps, bounds = self.stamps, np.append(starts, self.stamps.size)
+        first = np.empty(starts.size, stamps.dtype)
+        elapsed = np.empty(stamps.size, (stamps[:0] - stamps[:0]).dtype)
+
+        def work(block: slice) -> None:
+            rows = slice(bounds[block.start], bounds[block.stop])
+            first[block] = self._subtract_first(
+                stamps[rows], starts[block] - rows.start, elapsed[rows]
             )
-        if stamps.dtype.kind != "f":
-            if elapsed.view(np.int64).min(initial=0) < 0:
-                raise ValueError(
-                    f"{self._name} spans more than {stamps.dtype} can count; use a coarser unit."
-                )
-        elif not np.isfinite(elapsed.max(initial=0)):
-            raise missing_error(self._name, ~np.isfinite(stamps))
-        elif self._labels.unit == self.unit:
+
+        size = block_size(stamps.size / max(starts.size, 1), _BLOCK_ROWS)
+        map_blocks(work, starts.size, size, "times")
+        if stamps.dtype.kind == "f" and self._labels.unit == self.unit:
             return elapsed.astype(float, copy=False), first.astype(float, copy=False)
         firsts, spans = (Column(part, None, self._labels.unit) for part in (first, elapsed))
         origins = self.zero.origin + as_timeline(firsts, like=self.zero).offsets
         return as_timeline(spans, time_unit=self.unit).offsets, origins
+
+    def _subtract_first(self, stamps: np.ndarray, starts: Integers, out: np.ndarray) -> np.ndarray:
+        """Write the time since each object's first to ``out``, and return those first times."""
+        first = earliest = np.minimum.reduceat(stamps, starts)
+        if self._labels.attrs.get("time_scale") == "utc":
+            stamps, earliest = stamps + leap_seconds(stamps), first + leap_seconds(first)
+        with np.errstate(invalid="ignore", over="ignore"):
+            np.subtract(stamps, np.repeat(earliest, np.diff(starts, append=stamps.size)), out=out)
+        if stamps.dtype.kind != "f":
+            if out.view(np.int64).min(initial=0) < 0:
+                raise ValueError(
+                    f"{self._name} spans more than {stamps.dtype} can count; use a coarser unit."
+                )
+        elif not np.isfinite(out.max(initial=0)):
+            raise missing_error(self._name, ~np.isfinite(self.stamps))
+        return first

@@ -102,7 +102,9 @@ def as_catalog(
     estimated = None
     estimating = error is not None and found.signal is not None and np.isnan(error).any()
     # A simulation gives no group a mean of its own, and its tables are the largest.
-    group = number_groups(list(coded.values()) if estimating or not keep_rows else [], usable)
+    group = np.broadcast_to(np.intp(0), times.size)
+    if estimating or not keep_rows:
+        group = number_groups(list(coded.values()), usable)
     if error is not None and estimating:
         error, estimated = fill_each_error(times, signal, error, group, bounds)
     exposure = exposures(plan, clock.zero, name) if "exposure" in plan.roles else None

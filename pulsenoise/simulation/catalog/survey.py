@@ -124,10 +124,9 @@ class Survey:
         names = names | {*self._instrument(catalog).names}
         order = (name for name in ("signal", "truth", "error", "detected") if name in names)
         count, rows = len(catalog), catalog.times.size
-        out: dict[str, np.ndarray] = {name: np.empty(rows, dtype_of(name)) for name in order}
-        if isinstance(catalog.source, slice):
-            # A block has finished with its times when it writes here, which saves an array.
-            out["signal"] = catalog.times
+        # A block has finished with its times when it writes the signal, so one array holds both.
+        reused = {"signal": catalog.times} if isinstance(catalog.source, slice) else {}
+        out = {k: reused[k] if k in reused else np.empty(rows, dtype_of(k)) for k in order}
 
         def work(block: slice) -> None:
             chosen = np.arange(block.start, block.stop)

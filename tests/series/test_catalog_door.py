@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pulsenoise.notes import collected
 from pulsenoise.series import as_dataset, as_light_curves
 from pulsenoise.series.catalog.driver import Task, summarize_catalog
 from pulsenoise.series.catalog.reading import as_catalog
@@ -157,6 +158,14 @@ def test_a_missing_exposure_fails_only_its_object():
     found = totals(table, "object")
     assert found["total"].iloc[0] == 2
     assert found["failure"].tolist() == ["", "an exposure is missing or negative"]
+
+
+def test_exposures_that_must_be_in_another_unit_are_pointed_out_as_for_one_curve():
+    table = pd.DataFrame({"object": list("abbb"), "mjd": [0.0, 0, 3, 6], "mag": 15, "exposure": 30})
+    with collected() as notes:
+        as_catalog(table, "object")
+        as_catalog(table.rename(columns={"exposure": "exposure [s]"}), "object")
+    assert [(note.code, note.values["step"]) for note in notes] == [("bare_exposure", 3)]
 
 
 def test_an_object_that_stops_its_block_fails_alone():

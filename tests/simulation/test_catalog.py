@@ -466,6 +466,7 @@ def own(**columns):
         ({"observations": changed("time", "2030-01-01")}, "to_datetime"),
         ({"observations": changed("error", -0.1)}, "'error'.*-0.1"),
         ({"observations": changed("error", "n/a")}, "'error'.*index 5"),
+        ({"observations": survey().assign(signal=1.0, error=np.nan)}, "'error'.*nan"),
         ({"observations": changed("exposure", np.nan)}, "'exposure'.*nan"),
         ({"observations": changed("object", np.nan)}, "1 missing ids"),
         ({"observations": changed("object", 4.3e18)}, "different ids round"),

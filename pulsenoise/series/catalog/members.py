@@ -62,12 +62,12 @@ def number_groups(parts: list[Labelled], sizes: Integers) -> Integers:
 
 
 def fill_each_error(
-    times: Floats, signal: Floats, error: Floats, group: Integers, bounds: Integers
+    times: Floats, signal: Floats, error: Floats, group: Integers, bounds: Integers, absent: float
 ) -> tuple[Floats, NDArray[np.bool_] | None]:
-    """Errors of 0 for objects that have none, and estimates where they lack only some."""
+    """The errors: ``absent`` for objects that have none, and estimates where some are lacking."""
     unknown = np.isnan(error)
     unknown &= in_object(np.logical_or, ~unknown, _starts(np.diff(bounds)))
-    filled = np.nan_to_num(error)
+    filled = np.where(np.isnan(error), absent, error)
     for index in np.unique(np.searchsorted(bounds, np.flatnonzero(unknown), "right") - 1):
         rows = slice(bounds[index], bounds[index + 1])
         filled[rows] = fill_errors(times[rows], signal[rows], error[rows], group[rows])[0]

@@ -19,7 +19,7 @@ from ...tables.request import Interpretation, Request
 from ...tables.table import Table, as_table, is_table
 from ...times.column import Column
 from ...times.names import key
-from ..conversion.tabular import describe, exposures, kept_columns
+from ..conversion.tabular import check_bare_exposure, describe, exposures, kept_columns
 from ..ragged import Ragged
 from ..sampling import check_not_negative
 from ..schema import check_format_version
@@ -106,8 +106,13 @@ def as_catalog(
     if estimating or not keep_rows:
         group = number_groups(list(coded.values()), usable)
     if error is not None and estimating:
-        error, estimated = fill_each_error(times, signal, error, group, bounds)
+        # A curve with no errors can be analysed, but to simulate it free of noise would mislead.
+        absent = np.nan if keep_rows else 0.0
+        error, estimated = fill_each_error(times, signal, error, group, bounds, absent)
     exposure = exposures(plan, clock.zero, name) if "exposure" in plan.roles else None
+    if exposure is not None and exposure.size:
+        longest = slice(*bounds[usable.argmax() :][:2])
+        check_bare_exposure(plan, exposure[longest], times[longest], name)
     for role, values in (("error", error), ("exposure", exposure)):
         if keep_rows and values is not None:
             check_not_negative(values, f"{name}[{plan.roles[role]!r}]")

@@ -125,10 +125,7 @@ def _coordinates(plan: Interpretation, timeline: Timeline, name: str) -> dict[st
         coords["flag"] = xr.Variable("time", flag_values(table.columns[roles["flag"]]))
     if "exposure" in roles:
         exposure = exposures(plan, timeline, name)
-        column = table.columns[roles["exposure"]]
-        bare = column.kind != "m" and not stated_unit(table, roles["exposure"], of_time=True)
-        if bare and "," not in roles["exposure"]:
-            _warn_if_overlapping(exposure, timeline.offsets, roles["exposure"], name)
+        check_bare_exposure(plan, exposure, timeline.offsets, name)
         coords["exposure"] = xr.Variable("time", exposure, unit_attrs(timeline.unit))
     return coords | kept_columns(plan)
 
@@ -169,9 +166,11 @@ def _warn_if_misspelt(texts: NDArray[Any], counts: NDArray[Any], role: str, name
             )
 
 
-def _warn_if_overlapping(
-    exposure: NDArray[Any], offsets: NDArray[Any], label: str, name: str
-) -> None:
+def check_bare_exposure(plan: Interpretation, exposure: Floats, offsets: Floats, name: str) -> None:
+    """Warn if exposures that state no unit overlap so much that they must be in another."""
+    table, label = plan.table, plan.roles["exposure"]
+    if "," in label or table.columns[label].kind == "m" or stated_unit(table, label, of_time=True):
+        return
     steps = np.diff(np.unique(offsets))
     if steps.size and np.median(exposure) > 2 * np.median(steps):
         warn(

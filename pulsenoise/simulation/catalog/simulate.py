@@ -58,12 +58,14 @@ def simulate_catalog(
     parameters : pandas.DataFrame, optional
         Indexed by object, with a column for each of ``model.parameters`` that varies, and
         optionally ``redshift``. Its numbers are in the units of the data, or in those of
-        ``attrs["units"]``, a dict by column. Gaussian models, fixed signals and bands are
-        vectorised over objects; others are built once for each distinct row.
+        ``attrs["units"]``, a dict by column. Gaussian models, fixed signals, bands, and the rate,
+        timescale and height of pulses are vectorised over objects. For other parameters a model is
+        built for each distinct row.
     time, signal : str, optional
         The columns of the times and of an existing signal, which lends its errors and its unit.
     error : str, float or False, optional
-        The column of 1σ errors, one error for all rows, or False for no measurement noise.
+        The column of 1σ errors, one error for all rows, or False for no measurement noise. Unless
+        ``signal`` is given, a column called "error" comes before any other.
         ``"depth"`` makes them from the column ``depth`` and the brightness, as `simulate` does.
     redshift : float, Series or str, optional
         One for all objects, one for each id, or the name of a column of ``observations``. The model

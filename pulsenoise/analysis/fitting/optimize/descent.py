@@ -9,7 +9,7 @@ import numpy as np
 from ....engines.schedule import Floats, Integers
 from ....engines.solvers.scoring import MAX_REACH, Descent, update
 from ..objective import Objective
-from .ridges import follow_ridges
+from .ridges import follow_ridges, has_ridges
 
 # Fitted mixtures put ripples of about this size on a likelihood; smaller gains mean nothing.
 NEGLIGIBLE = 0.02
@@ -80,18 +80,16 @@ def run_descent(
         np.ascontiguousarray(high),
     )
     going, work = np.arange(count), np.empty((size + 2, size + 1))
+    bends = steps > 1 and has_ridges(objective)
     for _ in range(steps if count else 0):
         cost, gradient, curvature, *_ = objective(problems[going], state.trial[going])
         update(state, going, cost, gradient.copy(), curvature.copy(), tolerance, work)
         going = going[state.going[going]]
         if not going.size:
             break
-        if steps > 1:
-            trial = state.trial[going]
-            if (
-                bent := follow_ridges(objective, problems[going], state.x[going], trial)
-            ) is not trial:
-                state.trial[going] = np.clip(bent, low[going], high[going])
+        if bends:
+            bent = follow_ridges(objective, problems[going], state.x[going], state.trial[going])
+            state.trial[going] = np.clip(bent, low[going], high[going])
     state.gain[~(state.gain < np.inf)] = 0.0
     return state
 

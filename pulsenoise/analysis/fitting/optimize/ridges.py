@@ -16,14 +16,25 @@ _LONG = 5000
 """With fewer points, the spectrum's ridge is wide enough for straight steps."""
 
 
+def has_ridges(objective: Objective) -> bool:
+    return _has_white_ridge(objective) or _has_spectrum_ridge(objective)
+
+
 def follow_ridges(objective: Objective, problems: Integers, x: Floats, trial: Floats) -> Floats:
     """The ``trial`` points of steps from ``x``, corrected."""
-    names = objective.free.names
-    if "error_scale" in names and "jitter" in names:
+    if _has_white_ridge(objective):
         trial = trial + _white_correction(objective, problems, x, trial)
-    if objective.reduction is not None and objective.batch.times.size > _LONG:
+    if _has_spectrum_ridge(objective):
         trial = trial + _spectrum_correction(objective, x, trial)
     return trial
+
+
+def _has_white_ridge(objective: Objective) -> bool:
+    return "error_scale" in objective.free.names and "jitter" in objective.free.names
+
+
+def _has_spectrum_ridge(objective: Objective) -> bool:
+    return objective.reduction is not None and objective.batch.times.size > _LONG
 
 
 def _white_correction(objective: Objective, problems: Integers, x: Floats, trial: Floats) -> Floats:

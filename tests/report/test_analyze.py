@@ -211,3 +211,14 @@ def test_a_candidate_that_the_search_passed_over_is_no_surer_than_the_peak_it_re
     found, rejected = search.periods_["false_alarm_probability"]
     others = search.candidates_.query("relation == 'unrelated'")["false_alarm_probability"]
     assert found < 0.01 < 0.2 < rejected <= others.min()
+
+
+@pytest.mark.parametrize("second", [0.0, 0.6], ids=["a transit", "two eclipses"])
+def test_deep_events_of_a_few_points_have_their_own_period(second):
+    # Half this period is 24.5 steps, so the aliases of its harmonics can draw two unequal events.
+    times, period = np.arange(290.0), 48.98
+    first, later = (abs((times / period + shift) % 1 - 0.5) * 2 / 0.1 for shift in (0.4, 0.9))
+    events = np.clip((1 - first) / 0.4, 0, 1) + second * np.clip((1 - later) / 0.4, 0, 1)
+    data = pn.simulate(pn.DampedRandomWalk(30, 0.5), times, error=1, rng=1)
+    (row,) = pn.analyze(data.assign(signal=data.signal + 50 * events), rng=1).periods.itertuples()
+    assert (row.shape, row.period) == ("box", pytest.approx(period, rel=1e-3))

@@ -20,7 +20,7 @@ from .plan import MARGINAL, ODDS, SIGNIFICANT, Plan
 from .scan.scan import Scan
 from .scan.shortlist import USUAL_TERMS
 from .shapes.basis import WIDEST_BOX
-from .shapes.boxes import best_boxes, completed
+from .shapes.boxes import best_boxes, completed, plain_box
 from .shapes.cycle import bands_of
 from .shapes.evidence import as_free_sinusoids, best_fit, evidence, most_terms, with_band_gains
 from .shapes.signals import Signal, fit_together, less, solve
@@ -62,13 +62,7 @@ def rank_rivals(scan: Scan, known: Explanation) -> list[Rival]:
         return rivals
     # The highest peak may hide a box, or the dominant variation that the noise has absorbed.
     proposals = _boxes(scan, rivals[0]) if plan.automatic else []
-    roughs = [_with_own_noise(scan, known, box) for box in proposals]
-    for rough in sorted(roughs, key=lambda one: one.evidence)[-1:]:
-        if not _is_wide(rough.signal) or rough.evidence >= rivals[0].evidence:
-            whole = completed(scan.under(rough.noise), plan, rough.signal)
-            rivals += [_with_own_noise(scan, known, signal, rough) for signal in whole]
-    # A wide box beside harmonics is the peak of a pulsation, and no eclipse.
-    rivals = [one for one in rivals if not (one.signal.n_terms and _is_wide(one.signal))]
+    rivals += _box_rivals(scan, known, proposals, rivals[0].evidence)
     if scan.dominant is not None and not scan.on_grid:
         proposals.append(dominant := Signal(scan.dominant[0], plan.scanned_terms))
         is_open = min(one.detection.probability for one in rivals) > SIGNIFICANT
@@ -78,6 +72,12 @@ def rank_rivals(scan: Scan, known: Explanation) -> list[Rival]:
     if rivals[0].detection.probability > MARGINAL:
         return rivals
     rivals = _in_order(plan, _with_close_rivals(scan, known, rivals, proposals))
+    leader = rivals[0].signal
+    if plan.automatic and leader.shape == "harmonics" and leader.duty < 1 / USUAL_TERMS:
+        # These draw a brief event, whose box the first noise may have hidden.
+        box = plain_box(scan.under(rivals[0].noise), leader.frequency)
+        if box and not any(_same(plan, box, one.signal) for one in rivals):
+            rivals = _in_order(plan, rivals + _box_rivals(scan, known, [box], -np.inf))
     # A series of harmonics can collect unrelated modes, so it must beat them as free sinusoids.
     while plan.automatic and (
         line := _as_sinusoid(
@@ -115,6 +115,22 @@ def _boxes(scan: Scan, top: Rival) -> list[Signal]:
 
     boxes = best_boxes(data, plan, peaks.frequency[:3])
     return boxes if any(map(stands_out, boxes)) else []
+
+
+def _box_rivals(scan: Scan, known: Explanation, boxes: list[Signal], least: float) -> list[Rival]:
+    """The best of some single boxes, `completed` and with its own noise.
+
+    A wide one is followed up only if it has at least the evidence ``least``.
+    """
+    if not boxes:
+        return []
+    rough = max((_with_own_noise(scan, known, box) for box in boxes), key=lambda one: one.evidence)
+    if _is_wide(rough.signal) and rough.evidence < least:
+        return []
+    whole = completed(scan.under(rough.noise), scan.plan, rough.signal)
+    rivals = [_with_own_noise(scan, known, signal, rough) for signal in whole]
+    # A wide box beside harmonics is the peak of a pulsation, and no eclipse.
+    return [one for one in rivals if not (one.signal.n_terms and _is_wide(one.signal))]
 
 
 def _with_close_rivals(

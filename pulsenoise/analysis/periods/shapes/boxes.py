@@ -20,7 +20,7 @@ from ..significance import box_height
 from ..whitened import POINTS_FOR_A_TERM, WhitenedData
 from .basis import WIDEST_BOX, Box
 from .evidence import best_fit
-from .signals import Signal, fit_together, less
+from .signals import Signal, drop_from, fit_together, less
 
 _OVERSAMPLING = 3
 """Enough for a sum of harmonics, which loses a tenth of its power between two steps."""
@@ -48,21 +48,39 @@ def best_boxes(data: WhitenedData, plan: Plan, peaks: Floats) -> list[Signal]:
     nearby = signal.frequency + np.linspace(-1, 1, 5) * width / plan.span
     related = [(f * n, _around(data, width * n)) for f in nearby for n in (1, 2, 3, 1 / 2, 1 / 3)]
     signal = _best_of(data, plan, related) or signal
-    wide = _plain_box(data, signal)
+    wide = plain_box(data, signal.frequency) or signal
     found = [signal, wide] if wide.boxes[0].width > 2 * signal.boxes[0].width else [signal]
-    return [fit_together(data, plan, [one])[0] for one in found]
+    return [_fitted(data, plan, one) for one in found]
 
 
-def _plain_box(data: WhitenedData, signal: Signal) -> Signal:
-    """The box at the same frequency that would be best in white noise.
+def _fitted(data: WhitenedData, plan: Plan, signal: Signal) -> Signal:
+    """A box with its best shape, at a fraction of its period if that holds further such events.
+
+    In red noise only a fitted box shows that, since the rough ones do not match the edges.
+    """
+    (signal,) = fit_together(data, plan, [signal])
+    (box,), drop = signal.boxes, drop_from(data, signal)
+    for n in (2, 3):
+        if box.width * n <= WIDEST_BOX and plan.covers(signal.frequency * n):
+            same = replace(box, centre=box.centre * n, width=box.width * n)
+            shorter = Signal(signal.frequency * n, 0, (same,))
+            if drop_from(data, shorter) > drop:
+                return _fitted(data, plan, shorter)
+    return signal
+
+
+def plain_box(data: WhitenedData, frequency: float) -> Signal | None:
+    """The box that would be best in white noise; None if the points are too few for one.
 
     Red noise that has absorbed a deep event leaves only its edges, and a narrow box on one edge
     then beats a wide one whose width is slightly wrong.
     """
+    if not _widths(data).size:
+        return None
     curve = data.process.colour(data.white[None])[0] / data.response
-    phase, weight = data.times * signal.frequency, np.ones(curve.size)
+    phase, weight = data.times * frequency, np.ones(curve.size)
     placed = _placed(phase, curve - np.median(curve), weight, _widths(data, 4), None)
-    return replace(signal, boxes=(max(placed, key=lambda one: one[0])[1],))
+    return Signal(frequency, 0, (max(placed, key=lambda one: one[0])[1],))
 
 
 def completed(data: WhitenedData, plan: Plan, signal: Signal) -> list[Signal]:

@@ -24,6 +24,9 @@ from .significance import (
 )
 from .whitened import WhitenedData
 
+_STRETCH = 0.05
+"""Of the points. Two such stretches hold a few flares, and leave most of a QPO's evidence."""
+
 
 class Test(NamedTuple):
     """The log count of false alarms and the height, under each noise model."""
@@ -59,6 +62,23 @@ def detect_qpo(scan: Scan, before: Explanation, after: Explanation) -> Detection
     by_null = dict(zip(map(name_of, before.noises), probability(counts).tolist(), strict=True))
     height = float(heights.min())
     return Detection(scan.number, counts.max(), height, height, by_null, max(by_null.values()))
+
+
+def rests_on_events(before: Explanation, after: Explanation) -> bool:
+    """Whether the noise of ``after`` fits no better, once two short stretches are left out.
+
+    A flare or two make humps in a spectrum as a QPO does, but a QPO goes on all the time.
+    """
+    without = whitened_by(before.noise)
+    with_it = seen_under(after.noise.process, without, before.noise.rows)
+    costs = [one.white**2 + 2 * np.log(one.process.deviation) for one in (without, with_it)]
+    gains = (costs[0] - costs[1])[np.argsort(without.times, kind="stable")]
+    length = max(round(_STRETCH * gains.size), 1)
+    for _ in range(FEW_CYCLES - 1):
+        running = np.append(0, np.cumsum(gains))
+        start = np.argmax(running[length:] - running[:-length])
+        gains[start : start + length] = 0.0
+    return bool(gains.sum() <= 0)
 
 
 def confirm(

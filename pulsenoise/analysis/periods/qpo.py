@@ -10,7 +10,7 @@ import numpy as np
 
 from ...engines.schedule import Floats
 from ...models import QPO
-from .detection import confirm, detect_qpo
+from .detection import confirm, detect_qpo, rests_on_events
 from .explanation import Explanation, detection_of
 from .plan import FEW_CYCLES, MARGINAL, ODDS, SIGNIFICANT, Plan
 from .ranking import N_CANDIDATES
@@ -91,6 +91,8 @@ def with_detected_qpo(scan: Scan, qpo: Replacement) -> Explanation | None:
     replaced, after = list(map(detection_of, qpo.replaced)), qpo.after
     is_news = own.probability <= MARGINAL and all(one.log_count > own.log_count for one in replaced)
     if is_news and qpo.before.would_list(scan.plan, replace(new, detection=own)):
+        if rests_on_events(qpo.before, after):
+            return None
         own, after = confirm(partial(detect_qpo, scan), qpo.before, after), after.compared
     surest = min([own, *replaced], key=lambda one: one.log_count)
     if surest.probability > SIGNIFICANT:

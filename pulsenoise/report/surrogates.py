@@ -11,8 +11,9 @@ from ..analysis.fitting.result import fit_curves
 from ..analysis.fitting.selection import rank_models
 from ..engines.schedule import Floats
 from ..models import Model, WithDistribution
-from ..notes import Note, warn
+from ..notes import Note, Spelling, warn
 from ..series import LightCurves, as_light_curves
+from ..tables.questions import option
 from .nulls import null_models
 
 # With more of the variance than this in the errors, the values show only the errors' distribution.
@@ -62,23 +63,29 @@ def matched_model(data: Any, model: Model | None = None) -> WithDistribution:
 def _without_noise(curves: LightCurves) -> Floats:
     """The values, drawn towards their mean so that adding the errors restores their variance."""
     if curves.signal.ndim > 1:
-        raise ValueError("data holds many curves; choose one to match, as with --realization.")
+        wording = "data holds many curves; choose one to match, as with {option}."
+        choice = Spelling("data.isel(realization=0)", "--realization")
+        raise ValueError(Note("many_curves", wording, option=choice))
     for label in ("band", "instrument"):
         names = np.unique(curves.sampling.coords.get(label, []))
         if names.size > 1:
-            raise ValueError(
-                f"data holds the {label}s {', '.join(names[:8])}, whose levels would pass for one "
-                "distribution; choose one"
-                + (" with --band." if label == "band" else ", or give --instrument-column none.")
+            wording = (
+                "data holds the {label}s {names}, whose levels would pass for one distribution; "
+                "give {option}."
             )
+            one_band = Spelling("it one, from pulsenoise.select", "--band")
+            mend = one_band if label == "band" else option(label, "none")
+            listed = ", ".join(names[:8])
+            raise ValueError(Note("many_levels", wording, label=label, names=listed, option=mend))
     values, error = curves.signal.values, curves.sampling.error
     noise = 0.0 if error is None else float(np.mean(error**2))
     if not noise < _MOST_NOISE * values.var():
-        raise ValueError(
-            f"data scatters by {values.std():.3g}, and its errors alone by {noise**0.5:.3g}, so "
-            "it shows no distribution of its own. If the errors are overstated, leave them out, "
-            "as with --error-column none."
+        wording = (
+            "data scatters by {scatter:.3g}, and its errors alone by {error:.3g}, so it shows no "
+            "distribution of its own. If the errors are overstated, read it with {option}."
         )
+        sizes = {"scatter": float(values.std()), "error": noise**0.5}
+        raise ValueError(Note("mostly_noise", wording, option=option("error", "none"), **sizes))
     return values.mean() + (values - values.mean()) * np.sqrt(1 - noise / values.var())
 
 
@@ -92,10 +99,17 @@ def _check_errors(curves: LightCurves) -> None:
     if ratio < min(0.8, 1 - 3 * np.sqrt(3 / order.size)):
         wording = (
             "Neighbouring points differ by only {ratio:.2g} of what their errors imply, so the "
-            "surrogates will be noisier than the data. Leave the errors out, as with "
-            "--error-column none, or correct them."
+            "surrogates will be noisier than the data. Correct the errors, or read the data with "
+            "{option}."
         )
-        warn(Note("errors_overstated", wording, ratio=float(ratio**0.5)))
+        warn(
+            Note(
+                "errors_overstated",
+                wording,
+                ratio=float(ratio**0.5),
+                option=option("error", "none"),
+            )
+        )
 
 
 def _holding_variance(model: Model, sigma: float) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def test_overstated_errors_are_pointed_out():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"band": ["g", "r"] * 500}, "bands g, r.*--band"),
+        ({"band": ["g", "r"] * 500}, "bands g, r.*pulsenoise.select"),
         ({"n_realizations": 2}, "many curves"),
         ({"error": 9.0}, "errors alone by 9"),
     ],

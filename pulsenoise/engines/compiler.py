@@ -1,8 +1,8 @@
 """numba's compiler, without the work that kernels which allocate nothing do not need.
 
-A first run waits for the compiler, and this halves the wait. The kernels mean the same with numba's
-own pipeline, which `jit` uses for any version of numba later than `NEWEST_NUMBA`, because the
-classes that are extended here are not stable between versions.
+A first run waits for the compiler, and this halves the wait. The classes that are extended here may
+change between versions of numba, so `jit` uses them only with the `TESTED_NUMBA` versions. Others
+get numba's own pipeline, under which the kernels mean the same.
 """
 
 from __future__ import annotations
@@ -25,8 +25,8 @@ from numba.core.typed_passes import BaseNativeLowering, NativeLowering
 
 from .simd.addresses import item_address
 
-NEWEST_NUMBA = (0, 68)
-"""The latest version with which the tests have been run."""
+TESTED_NUMBA = {(0, 61), (0, 68)}
+"""Add a version once tests/engines has passed with it listed here."""
 
 # These serve closures, `with`, array expressions, literals and the counting of references.
 _SKIPPED_PASSES = {
@@ -49,7 +49,7 @@ _OPERATORS = (
 
 @cache
 def _remembering(function: Any) -> Callable[..., Any]:
-    """An operator's ``get_call_type``, which searches its many definitions once for each types."""
+    """An operator's ``get_call_type`` with a cache, since it searches many definitions."""
     search = function.get_call_type
     known: dict[tuple[Any, ...], Any] = {}
 
@@ -117,7 +117,7 @@ class _Lower(Lower):
     def _address(self, array: ir.Var, index: ir.Var) -> Any:
         """Of one number in a contiguous array; None if the index is of another form."""
         array_type, index_type = self.typeof(array.name), self.typeof(index.name)
-        parts = index_type.types if isinstance(index_type, types.BaseTuple) else [index_type]
+        parts = getattr(index_type, "types", [index_type])
         if not (
             isinstance(array_type, types.Array)
             and isinstance(array_type.dtype, types.Number)
@@ -150,12 +150,40 @@ class _Lower(Lower):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(BaseNativeLowering):
-    _name = "pulsenoise_lowering"
+    _name: Any = "pulsenoise_lowering"
     lowering_class = _Lower
+
+
+class _OptimisedOnce(JITCodeLibrary):
+    """numba optimises three times; the first two prepare for the removal of reference counts."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes = self._codegen._module_pass_manager()
+        # In later versions the manager comes with its builder.
+        manager, *builder = passes if isinstance(passes, tuple) else (passes,)
+        manager.run(self._final_module, *builder)
+
+
+class _LinkedOnly(_OptimisedOnce):
+    """Is never optimised or turned into machine code by itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class KernelCompiler(CompilerBase):
     """For a function that counts no references, and holds no closure or comprehension."""
+
+    def new_library(self, name: str) -> JITCodeLibrary:
+        library = _OptimisedOnce(self.state.targetctx.codegen(), name)
+        library.enable_object_caching()
+        return library
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -168,29 +196,16 @@ class KernelCompiler(CompilerBase):
         return [pipeline]
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = self.new_library(function.__qualname__)
         with _remembered_operators(self.state.typingctx):
             return super().compile_extra(function)
-
-
-class _LinkedOnly(JITCodeLibrary):
-    """A library that is never optimised or turned into machine code by itself."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
 
 
 class InnerCompiler(KernelCompiler):
     """For one that only kernels call. Each of them optimises it along with itself."""
 
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
+    def new_library(self, name: str) -> JITCodeLibrary:
         # With no machine code there is no place to store the function's Python environment.
         codegen = copy.copy(self.state.targetctx.codegen())
         codegen.set_env = lambda name, environment: None
-        self.state.library = _LinkedOnly(codegen, function.__qualname__)
-        return super().compile_extra(function)
+        return _LinkedOnly(codegen, name)

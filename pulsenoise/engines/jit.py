@@ -18,13 +18,14 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.types import unliteral
 
-from .compiler import NEWEST_NUMBA, InnerCompiler, KernelCompiler
+from .compiler import TESTED_NUMBA, InnerCompiler, KernelCompiler
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LEAN: dict[str, Any] = {"_nrt": False}
 _INNER: dict[str, Any] = _OPTIONS | _LEAN | {"no_cpython_wrapper": True}
-if numba.version_info.short <= NEWEST_NUMBA:
+if numba.version_info.short in TESTED_NUMBA:
     _LEAN["pipeline_class"], _INNER["pipeline_class"] = KernelCompiler, InnerCompiler
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\w*)", re.MULTILINE)
 
@@ -93,14 +94,18 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that only kernels call. It may not allocate, and counts no references."""
-    return numba.njit(**_INNER)(function)
+    compiled = numba.njit(**_INNER, **options)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # numba would compile it once more for each constant integer that it is called with.
+        compiled.get_call_template = lambda kinds, named: resolve((*map(unliteral, kinds),), named)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `inner`, for the body of a hot loop."""
-    return numba.njit(**_INNER, forceinline=True)(function)
+    return inner(function, forceinline=True)
 
 
 class _Notice(event.Listener):

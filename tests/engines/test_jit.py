@@ -1,6 +1,7 @@
 import ast
 import compileall
 import importlib
+import operator
 import os
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pulsenoise as pn
@@ -62,6 +64,47 @@ def test_the_package_simulates_without_its_source_files(tmp_path, form):
     assert origin.startswith(str(place))
     wanted = pn.simulate(pn.DampedRandomWalk(3), [0, 1.0], rng=1).signal.values
     assert ast.literal_eval(values) == pytest.approx(wanted)
+
+
+@pytest.mark.slow
+def test_the_filters_are_exact_under_numbas_own_pipeline(tmp_path):
+    """Any version of numba that is not listed as tested takes it."""
+    code = (
+        "import sys, numba, pytest\n"
+        "numba.version_info = numba.version_info._replace(short=(9, 9))\n"
+        "from pulsenoise.engines import jit; assert 'pipeline_class' not in jit._INNER\n"
+        "sys.exit(pytest.main(['-qx', 'tests/engines/kalman', 'tests/engines/test_gaussian.py']))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, cwd=PACKAGE.parent, check=True)
+
+
+def _index(table, counts, flags, i, small):
+    table[i, -1] = counts[small] + table[-2, i]
+    table[0][1] = flags[i]
+    counts[-1] = table[1, 0] + 0.75
+    counts[i] += 1
+    return table[small, small]
+
+
+@pytest.mark.parametrize("i", [-3, -1, 0, 2])
+@pytest.mark.parametrize("order", "CF")
+def test_a_lean_kernel_indexes_as_numpy_does(i, order):
+    def outcome(function):
+        table = np.arange(12.0).reshape(3, 4).copy(order)
+        counts, flags = np.arange(3, dtype=np.int32) * 7, np.array([True, False, False])
+        return function(table, counts, flags, i, np.uint8(2)), table.tolist(), counts.tolist()
+
+    assert outcome(_COMPILED_INDEX) == outcome(_index)
+
+
+_COMPILED_INDEX = jit.numba.njit(**jit._OPTIONS, **jit._LEAN)(_index)
+
+
+def test_compiling_leaves_numbas_operators_as_they_were():
+    jit.numba.njit(**jit._OPTIONS, **jit._LEAN)(lambda x: x + 1)(1)
+    addition = _COMPILED_INDEX.typingctx.resolve_value_type(operator.add)
+    assert "get_call_type" not in vars(addition)
 
 
 def test_a_fingerprint_changes_with_any_file_that_a_kernel_may_inline(tmp_path, monkeypatch):

@@ -25,7 +25,7 @@ def item_address(context: Any, builder: Any, kinds: Any, values: Any, wrap: bool
     (array_type, index_type), (array, index) = kinds[:2], values[:2]
     parts = [(index, index_type)]
     if isinstance(index_type, types.BaseTuple):
-        parts = list(zip(cgutils.unpack_tuple(builder, index), index_type.types, strict=True))
+        parts = list(zip(cgutils.unpack_tuple(builder, index), kinds[1].types, strict=True))
     shape, offset = context.data_model_manager[array_type].get(builder, array, "shape"), None
     for axis in range(array_type.ndim):
         size = builder.extract_value(shape, axis)

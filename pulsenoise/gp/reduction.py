@@ -33,7 +33,8 @@ _STEP = 1e-6
 _ROUNDING = 1e-10
 """Relative to the strengths, once the differences that give a gradient have magnified it."""
 _SEARCH_DENSITY, _CHOICE_DENSITY = 0.19, 0.38
-"""Of the rates of a search, about three a decade; and of those from which the fewest are chosen."""
+"""How densely `_ladder` places the rates of a search, which get about three a decade, and those
+from which `for_terms` chooses."""
 
 
 def error_bound(size: int) -> float:
@@ -42,7 +43,7 @@ def error_bound(size: int) -> float:
 
 
 def may_save_time(terms: Floats, size: int) -> bool:
-    """Whether a model with these (columns, 5) terms has enough, or would if it were steeper."""
+    """Whether reducing these (columns, 5) terms may pay, if a fit makes the spectrum steeper."""
     count = len(terms) > 4 and np.count_nonzero(_is_smooth(terms))
     return bool(count > 4 and size * (3 * count) ** 2 > _SAVING)
 
@@ -163,7 +164,7 @@ class Reduction:
         return np.asarray(strengths, np.float64), abs(upper[:, size, size]) + _ROUNDING * cancelled
 
     def _saves_time(self, terms: Floats, smooth: np.ndarray) -> np.ndarray:
-        """For each of (sets, columns, 5). It must also have no rate that the grid misses."""
+        """Which of (sets, columns, 5) are quicker reduced, and have all their rates in the grid."""
         rates, (low, high) = _rates(terms), self._range
         outside = smooth & ((rates < low / 10) | (rates > 10 * high))
         states = (smooth * (1 + (terms[..., ANGULAR] > 0))).sum(axis=1)
@@ -203,7 +204,10 @@ class Reduction:
         return (np.log(power) * share).sum(axis=-1) / share.sum(axis=-1)
 
     def serves(self, terms: Floats, noise: float) -> bool:
-        """Whether `for_terms` has nothing to mend or to gain for one set on (columns, 5)."""
+        """Whether these rates can stay for one set on (columns, 5), with no call of `for_terms`.
+
+        They must keep the set within the bound, and on a long series be the fewest that do.
+        """
         # Choosing rates takes a few milliseconds, which only a long series pays back.
         if not self.is_fewest and self._size > _LONG / 4:
             return False
@@ -212,7 +216,7 @@ class Reduction:
         return self.error(terms, noise) <= self.bound
 
     def error(self, terms: Floats, noise: float) -> float:
-        """Of one set on (columns, 5), were it reduced."""
+        """The error that reducing one set on (columns, 5) would cause."""
         power = self._power(terms[_is_smooth(terms)])
         return float(self._match(power[None, None], np.array([noise]))[1][0])
 

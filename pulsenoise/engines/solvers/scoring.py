@@ -1,7 +1,7 @@
 """One step of Fisher scoring in a box, for many problems at once.
 
 The step solves (H + diag |g|/reach) s = −g. The added diagonal holds each coordinate to about
-``reach`` where the cost is flat, as for a jitter that fades to nothing, and vanishes at a minimum.
+``reach`` where the cost is flat, as for a jitter that tends to zero, and vanishes at a minimum.
 """
 
 from __future__ import annotations
@@ -115,8 +115,8 @@ def _propose(d: Descent, b: int, tolerance: float, work: Floats) -> bool:
         if work[step, i]:
             wall = d.low[b, i] if work[step, i] < 0.0 else d.high[b, i]
             share = min(share, (wall - d.x[b, i]) / work[step, i])
-        # A faded amplitude gains nothing in one step, however much the data want it back.
-        wanted = d.gradient[b, i] ** 2 > 0.1 * d.curvature[b, i, i]
+        # An amplitude near zero gains little in one step of its logarithm, even if it should grow.
+        wanted = d.gradient[b, i] * d.gradient[b, i] > 0.1 * d.curvature[b, i, i]
         climbing |= wanted and work[step, i] > 0.5 * MAX_REACH
     stopped = share < min(1.0, d.reach[b] / longest)
     share, gain = min(share, d.reach[b] / longest), 0.0

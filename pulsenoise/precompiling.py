@@ -48,7 +48,7 @@ def precompile(progress: Callable[[str], Any] | None = None) -> str:
     """Compile the kernels now and cache them on disk, so that no later run waits for that.
 
     Run it once when building a container image, or before starting the jobs of a cluster. It takes
-    a minute or two, and a few seconds if the cache is already full. The cache holds code for this
+    about a minute, and a few seconds if the cache is already full. The cache holds code for this
     model of processor; set ``NUMBA_CACHE_DIR`` to choose its folder.
 
     Parameters
@@ -114,6 +114,8 @@ def _fit() -> None:
         fit.objective_([*fit.parameters_.values()])
         log_likelihood(model, data)
         fill_gaps(fit, data, data, 1, rng=0)
+    overlapping = simulate(_WALK, _TIMES[:60], error=0.1, exposure=3.0, rng=0)
+    SpectrumFit(_WALK, intervals=False).fit(overlapping)
     for exposure, jitter in product(_EXPOSURES[:2], (False, True)):
         fit = SpectrumFit(_WALK, jitter=jitter, intervals=False)
         fit_catalog(fit, _catalog(_WALK, exposure))

@@ -10,7 +10,7 @@ def precompile() -> None:
     """Compile the kernels now and cache them, so that no later run waits for that.
 
     Run it once when building a container image, or before starting the jobs of a cluster. It takes
-    a minute or two. The cache holds code for this model of processor, and NUMBA_CACHE_DIR chooses
+    about a minute. The cache holds code for this model of processor, and NUMBA_CACHE_DIR chooses
     its folder.
     """
     from .. import precompiling

@@ -20,7 +20,7 @@ doubled up to Δ. Without them only one number cancels, and that one has its own
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,9 +43,15 @@ SHORT, LONGEST = 5e-4, 0.25
 # Enough for |μ|Δ < 0.1. Beyond that the closed form loses under three digits.
 _SINE_SERIES = tuple((-1) ** n / math.factorial(n + 3) for n in range(11, -1, -1))
 
+AVERAGE_SERIES = tuple(1 / math.factorial(n + 2) for n in range(11, -1, -1))
+"""Of (exp(−z) − 1 + z)/z² in −z, the highest power first. Enough for |z| < 0.25."""
+
 
 class Terms(NamedTuple):
-    """A table with one column for each term: real terms, complex terms, then silent padding."""
+    """A table with one column for each term: real terms, complex terms, then padding.
+
+    A term without strength, such as the padding, is called *silent*.
+    """
 
     table: Floats
     n_real: int
@@ -62,6 +68,13 @@ def make_terms(
     table[:, : decay.size] = np.array([decay, angular, cosine, sine, integrated])[:, order]
     n_complex = int(np.count_nonzero(angular))
     return Terms(table, decay.size - n_complex, n_complex, bool(integrated.any()))
+
+
+@inline
+def amplitude(decay: Any, angular: Any, cosine: Any, sine: Any) -> tuple[Any, Any]:
+    """Both parts of c, where a stationary term's autocovariance is Re c exp(−μτ)."""
+    imaginary = (sine - cosine) * 0.25 * angular / (decay * decay + angular * angular)
+    return (cosine * 0.5 + imaginary * angular) / decay, imaginary
 
 
 @inline

@@ -6,7 +6,8 @@ their own, `bands` finds the same form of factor from the covariances.
 
 For fits, `likelihood` chooses among these, the quickest first:
 
-- `real/` takes real terms only. It carries exact derivatives, and filters eight curves at once.
+- `dual/` carries exact derivatives. It takes real terms, on eight curves at once; and a few terms
+  of either kind where exposures overlap or times move.
 - `semiseparable/` takes any stationary terms on exposures that do not overlap. It filters eight
   sets of parameters on one curve, and reports how many digits it lost.
 - `factor` takes the rest.

@@ -1,4 +1,4 @@
-"""The likelihood's derivatives by finite differences, for all that the real filter does not take.
+"""The likelihood's derivatives by finite differences, for all that the dual filter does not take.
 
 Each free parameter adds one trial to a set, which costs less than carrying its derivative through
 a filter. What is differenced is each whitened residual and its deviation, never the total. With w
@@ -20,14 +20,12 @@ import numpy as np
 
 from ..schedule import Floats
 from ..transition import ANGULAR, COSINE, DECAY, INTEGRATED, SINE
-from .inputs import FACTOR, FLOOR, LAG, RESPONSE, Edges, Evaluation, Points, Sets
+from .inputs import FACTOR, FLOOR, LAG, MAX_LOSS, RESPONSE, Edges, Evaluation, Points, Sets
 from .trials import Trials, by_factor, by_semiseparable, pack_terms
 
 # Steps are shares of the range over which the likelihood is nearly linear in a parameter. The
 # general filter gets the cases with the most rounding error, and so the longer step.
 _LEAST_STEP, _FACTOR_STEP = 2e-6, 1e-5
-MAX_LOSS = 1e9
-"""The most by which the semiseparable recursion may magnify rounding errors."""
 _MAX_VALUES = 500_000
 """Sets are taken together up to this many trials × edges."""
 
@@ -47,7 +45,7 @@ def evaluate(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Eval
     return Evaluation(*(np.concatenate(part)[place] for part in zip(*parts, strict=True)))
 
 
-def suits_semiseparable(edges: Edges, sets: Sets) -> bool:
+def _suits_semiseparable(edges: Edges, sets: Sets) -> bool:
     return edges.n_slots < 2 and not edges.moving and not sets.terms[:, :, INTEGRATED].any()
 
 
@@ -56,7 +54,7 @@ def _evaluate(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Eva
     if count > 1 and n_terms > 1:
         sets = sets._replace(terms=pack_terms(sets.terms)[0])
     longest = int(sets.length.max()) >> (edges.n_slots > 0) if lanes > 1 else 0
-    if not suits_semiseparable(edges, sets):
+    if not _suits_semiseparable(edges, sets):
         found = _by_factor(points, edges, sets, restricted, longest)
     else:
         steps = _steps(edges, sets, _semiseparable_step(points, edges, sets))
@@ -64,9 +62,7 @@ def _evaluate(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Eva
         found = _difference(trials, steps, restricted)
         again = finite & ~((loss[::lanes] < MAX_LOSS) & (found.cost < np.inf))
         if again.any():
-            redone = _by_factor(points, edges, sets.take(again), restricted, longest)
-            for part, better in zip(found, redone, strict=True):
-                part[again] = better
+            found.put(again, _by_factor(points, edges, sets.take(again), restricted, longest))
     found.cost[~finite] = np.inf
     return found
 

@@ -24,6 +24,9 @@ ROUNDING = 1e-13
 """A variance this far below the numbers that were added up to give it is rounding error. The
 observation then repeats earlier ones, or the mean term repeats earlier terms."""
 
+MAX_LOSS = 1e9
+"""The most by which a filter may magnify rounding errors. Beyond it the general one takes over."""
+
 
 class Points(NamedTuple):
     """The observations of all curves, end to end."""
@@ -92,3 +95,7 @@ class Evaluation(NamedTuple):
     """XᵀC⁻¹X."""
     roughness: Floats
     """The largest sum of squares of two successive whitened residuals."""
+
+    def put(self, rows: Any, other: Evaluation) -> None:
+        for part, better in zip(self, other, strict=True):
+            part[rows] = better

@@ -10,21 +10,21 @@ from .. import transition as t
 from ..schedule import Floats, Integers, Schedule
 from ..simd.lanes import WIDTH, aligned_memory, padded
 from . import differences
+from .dual import filter as dual
 from .inputs import FOREVER, Edges, Evaluation, Points, Sets
-from .real import filter as real
 from .steps import MAX_OVERLAP, MAX_OVERLAP_PHASE, exposure_slots, without_overlaps
 from .sums import COEFFICIENTS, COST, ROUGHNESS
 
 __all__ = ["Evaluation", "OneStep", "Sets", "as_edges", "evaluate"]
 
-# From this many sets on, eight go through the real filter together, if its memory allows.
+# From this many sets on, eight go through the dual filter together, if its memory allows.
 _MANY, _WIDE_POINTS = 64, 20_000
 _DERIVATIVES = 4
-# The real filter is the slower one for a curve of more points than this, if it also has more terms
+# The dual filter is the slower one for a curve of more points than this, if it also has more terms
 # and mean terms together than this.
 _LONG, _LARGE = 300, 10
-# With a step for each edge, it is the slower one once 3 × terms + slots exceeds these, for sets
-# with no, one, and more derivatives.
+# With a step for each edge, it is the slower one once 3 × states + slots exceeds these, for sets
+# with no, one, and more derivatives. Without overlaps the general filter is twice as quick.
 _LARGE_BY_EDGES = 24, 48, 72
 _NOT_REAL = slice(t.ANGULAR, None, t.INTEGRATED - t.ANGULAR)
 
@@ -65,9 +65,9 @@ def evaluate(
 
     Where exposures overlap, callers that keep their edges can also keep their `OneStep`.
     """
-    if _suits_real_filter(points, edges, sets):
-        return _by_real_filter(points, edges, sets, restricted)
-    if edges.n_slots and edges.moving and (edges.n_slots < 2 or sets.mean is not None):
+    if _suits_dual_filter(points, edges, sets):
+        return _by_dual_filter(points, edges, sets, restricted)
+    if edges.moving and (edges.n_slots < 2 or sets.mean is not None):
         return _by_edges(points, edges, sets, restricted)
     # A mean is given in the edges' own order. `Factor` takes touching exposures in that order.
     if edges.n_slots < 2 or sets.mean is not None:
@@ -86,28 +86,33 @@ def evaluate(
 
 
 def _by_edges(points: Points, edges: Edges, sets: Sets, restricted: bool) -> Evaluation:
-    """For exposures that overlap or move, so that each edge is a step."""
-    n_terms, lanes = sets.terms.shape[1::2]
-    if _is_real(points, sets) and 3 * n_terms + edges.n_slots <= _LARGE_BY_EDGES[min(lanes - 1, 2)]:
-        return _by_real_filter(points, edges, sets, restricted, by_edges=True)
-    return differences.evaluate(points, edges, sets, restricted)
+    """For exposures that overlap and times that move, which the semiseparable recursion refuses."""
+    states, lanes = _most_states(sets), sets.terms.shape[3]
+    work = 3 * states + edges.n_slots if edges.n_slots > 1 else 6 * states
+    is_large = work > _LARGE_BY_EDGES[min(lanes - 1, 2)]
+    if is_large or points.channel.size or sets.terms[:, :, t.INTEGRATED].any():
+        return differences.evaluate(points, edges, sets, restricted)
+    found = _by_dual_filter(points, edges, sets, restricted, by_edges=True)
+    if states > sets.terms.shape[1] and (again := found.cost == np.inf).any():
+        found.put(again, differences.evaluate(points, edges, sets.take(again), restricted))
+    return found
 
 
-def _is_real(points: Points, sets: Sets) -> bool:
-    return not (points.channel.size or np.count_nonzero(sets.terms[:, :, _NOT_REAL, 0] > 0))
+def _most_states(sets: Sets) -> int:
+    return sets.terms.shape[1] + int((sets.terms[:, :, t.ANGULAR, 0] != 0).sum(axis=1).max())
 
 
-def _suits_real_filter(points: Points, edges: Edges, sets: Sets) -> bool:
+def _suits_dual_filter(points: Points, edges: Edges, sets: Sets) -> bool:
     """With one step for each point."""
     n_terms = sets.terms.shape[1]
-    if not _is_real(points, sets):
+    if points.channel.size or np.count_nonzero(sets.terms[:, :, _NOT_REAL, 0] > 0):
         return False
     if edges.n_slots and (edges.n_slots > 1 or n_terms > 1 or edges.moving):
         return False
     return edges.moving or n_terms + len(points.columns) <= _LARGE or sets.length.max() <= _LONG
 
 
-def _by_real_filter(
+def _by_dual_filter(
     points: Points, edges: Edges, sets: Sets, restricted: bool, by_edges: bool = False
 ) -> Evaluation:
     """A group of sets shares a vector: eight sets, or one with its derivatives."""
@@ -142,16 +147,17 @@ def _by_real_filter(
         part = given[:, :, 1 + n * each : 1 + (n + 1) * each]
         inputs[1][:, n, :, : part.shape[2]] = part
     kept = most if n_free else 1
-    room = padded(width * real.room(n_terms + edges.n_slots, columns, kept, passes))
+    states = _most_states(sets) + edges.n_slots if by_edges else n_terms
+    room = padded(width * dual.room(states, columns, kept, passes))
     memory = aligned_memory(room * (1 + each))
-    real.run(
+    dual.run(
         tuple(points),
         tuple(edges),
         (0 if width == 1 else 0.0,) * (each + 1),
         (n_in, n_out, n_terms, n_kinds, n_free, passes, kept),
         restricted,
         (memory[:room], memory[room:]),
-        *(not edges.n_slots or None, exposed or None, by_edges or None),
+        *(not (exposed or by_edges) or None, exposed or None, by_edges or None),
         *(start, length, longest, inputs, found),
     )
     seen = _unpack(*found, n_free, columns - 1)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import transition as t
 from ..jit import inner, lean_kernel
 from ..schedule import Floats, Integers
 from ..simd.elementary import cos_sin, exp
@@ -103,8 +104,7 @@ def _run(
 ) -> float:
     """A row of ``sums`` has a column's Gram entries, and then its two states and its innovation."""
     rate, count = complex(decay, angular), columns.shape[0]
-    imaginary = 0.25 * (sine - cosine) * angular / (decay * decay + angular * angular)
-    amplitude = complex((0.5 * cosine + imaginary * angular) / decay, imaginary)
+    amplitude = complex(*t.amplitude(decay, angular, cosine, sine))
     length, own, seen, kept, weighted = 0.0, amplitude.real, 1 + 0j, 1 + 0j, amplitude
     s11 = s12 = s22 = logs = first = 0.0
     product, deepest = 1.0, -MAX_OVERLAP_PHASE / abs(rate)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..schedule import Floats, Integers, Schedule
 from ..simd.lanes import WIDTH, aligned_memory
+from ..threads import block_size, map_blocks
 from ..transition import ANGULAR, COSINE, DECAY, INTEGRATED, SINE, Terms
 from .factor import Factor, Visits
 from .inputs import (
@@ -31,6 +32,8 @@ from .sums import COEFFICIENTS, COST
 _NO_MEAN = np.zeros((0, 0))
 _BATCH = 200_000
 """Sets are factored together up to this many edges × terms, which keeps the factor in the cache."""
+_THREAD_BLOCK = 5e7
+"""In sets × edges × terms², some milliseconds of the semiseparable recursion."""
 
 
 class Trials(NamedTuple):
@@ -56,13 +59,19 @@ def by_semiseparable(
     count, n_terms, n_means = len(sets.start), sets.terms.shape[1], len(points.columns)
     n_channels = int(points.channel.max()) + 1 if points.channel.size else 0
     room = semiseparable.room(n_terms, sets.kinds.shape[1], n_channels, n_means + 1, longest)
-    gaps, visits = np.empty(semiseparable.cached_steps(n_terms)), np.empty(n_channels, np.int64)
     found = np.empty((count, semiseparable.RESULTS + COEFFICIENTS + n_means * (n_means + 1)))
     white, weight = np.zeros((count, longest)), np.ones((count, longest))
     mean = _NO_MEAN if sets.mean is None else sets.mean[:, :: 2 if edges.n_slots else 1]
-    given = tuple(map(np.ascontiguousarray, (*sets[:4], mean)))
-    work = aligned_memory(room * WIDTH), gaps, visits
-    semiseparable.run(tuple(points), tuple(edges), given, restricted, work, found, white, weight)
+
+    def work(rows: slice) -> None:
+        given = tuple(np.ascontiguousarray(part[rows]) for part in (*sets[:4], mean))
+        gaps = np.empty(semiseparable.cached_steps(n_terms))
+        memory = aligned_memory(room * WIDTH), gaps, np.empty(n_channels, np.int64)
+        out = found[rows], white[rows], weight[rows]
+        semiseparable.run(tuple(points), tuple(edges), given, restricted, memory, *out)
+
+    cost = int(sets.length.max()) * (n_terms + n_means) ** 2
+    map_blocks(work, count, block_size(cost, _THREAD_BLOCK, WIDTH), "fitting")
     solved = found[:, semiseparable.RESULTS :]
     coefficients, gram = solved[:, COEFFICIENTS:][:, :n_means], solved[:, COEFFICIENTS + n_means :]
     gram, log_determinant = (

@@ -117,21 +117,30 @@ def test_cost_and_gradient_equal_the_dense_ones(name, exposure):
     check(terms, kinds, EXPOSURES[exposure], visits, exposure != "apart", *slopes)
 
 
+@pytest.fixture(params=["dual", "general"])
+def only_filter(request, monkeypatch):
+    """Send overlapping exposures and moving times to one of the two filters that take them."""
+    if request.param == "dual":
+        monkeypatch.setattr(differences, "evaluate", None)
+    else:
+        monkeypatch.setattr(likelihood, "_LARGE_BY_EDGES", (0, 0, 0))
+
+
 @pytest.mark.parametrize("name", ["walk", "real", "complex"])
 @pytest.mark.parametrize("width", [0.0, 0.3, 2.7])
-def test_the_gradient_by_a_lag_and_a_width(name, width):
+def test_the_gradient_by_a_lag_and_a_width(name, width, only_filter):
     terms, kinds, slope = np.array(TERMS[name][:2], float), kinds_of(), np.zeros((2, KIND_ROWS))
     kinds[1, LAG], kinds[1, RESPONSE] = 0.1, width**2
     slope[1, LAG], slope[1, RESPONSE] = 1.0, width**2
     check(terms, kinds, EXPOSURES["instants"], False, False, 0 * terms, slope, moving=True)
 
 
+@pytest.mark.parametrize("name", ["slow walk", "real", "complex", "critical"])
 @pytest.mark.parametrize("stretch", [0.1, 1.0])
-def test_real_terms_on_exposures_that_overlap_and_move_need_no_differences(monkeypatch, stretch):
-    monkeypatch.setattr(differences, "evaluate", None)
-    terms, kinds = np.array(TERMS["real"], float), kinds_of()
+def test_the_gradient_on_exposures_that_overlap_and_move(name, stretch, only_filter):
+    terms, kinds = np.array(TERMS[name], float), kinds_of()
     kinds[:, LAG], kinds[:, RESPONSE] = [0, 0.13], [0.0, 0.3]
-    slopes = terms * [0.3, 0, 0.7, 0, 0], kinds * np.array([[0.4], [-0.6]])
+    slopes = terms * [0.3, -0.2, 0.7, 0.5, 0], kinds * np.array([[0.4], [-0.6]])
     check(terms, kinds, stretch * EXPOSURES["overlapping"], False, True, *slopes, moving=True)
 
 
@@ -178,6 +187,23 @@ def test_a_smooth_process_without_noise_goes_to_the_general_filter(monkeypatch):
     terms[0, :2] = 1e-4
     cost = dense_cost(terms, kinds, EXPOSURES["touching"], np.ones((1, 11)), False)[0]
     assert evaluate(*given).cost[0] != pytest.approx(cost, rel=1e-8)
+
+
+def test_so_does_one_on_overlapping_exposures():
+    terms, kinds = np.array([[1e-5, 1e-5, 0, 1, 0]]), kinds_of() * (np.arange(KIND_ROWS) == SCALE)
+    design, exposure = np.ones((1, 11)), EXPOSURES["overlapping"]
+    found = evaluate(points_of(design), edges_of(TIMES, exposure), [terms], [kinds])
+    cost = dense_cost(terms, kinds, exposure, design, False)[0]
+    assert found.cost[0] == pytest.approx(cost, rel=1e-8)
+
+
+@pytest.mark.parametrize("length", [0.0, 1.5])
+def test_a_repeated_time_without_noise_has_no_likelihood_however_it_rounds(length):
+    times, kinds = np.append(TIMES[:-1], TIMES[-2]), kinds_of() * (np.arange(KIND_ROWS) == SCALE)
+    given = points_of(np.ones((1, 11))), edges_of(times, np.full(11, length))
+    for factor in np.linspace(1, 2, 30):
+        terms = np.array(TERMS["real"]) * [factor, 0, 1, 0, 0]
+        assert evaluate(*given, [terms], [kinds]).cost[0] == np.inf
 
 
 @pytest.mark.parametrize("exposure", ["instants", "overlapping"])
@@ -232,6 +258,17 @@ def test_the_models_mean_is_taken_from_the_data(name, stretch):
     )
     assert found.cost[0] == pytest.approx(cost, abs=1e-6)
     assert found.gradient[0, 0] == pytest.approx((high - low) / 2, rel=1e-5)
+
+
+def test_equal_steps_share_their_transitions_only_until_a_step_or_an_exposure_changes():
+    times, exposure = np.arange(50.0), np.full(50, 0.5)
+    times[27:] += 0.25
+    times[44], exposure[44] = times[44] + 0.125, 0.75
+    times[45:] += 0.25
+    mixture = mixture_of(TERMS["complex"][:2])
+    root = Factor(mixture.terms, make_schedule(times, exposure), np.ones(50)).colour(np.eye(50))
+    dense = as_array(dense_covariance(mixture, times, exposure))
+    np.testing.assert_allclose(root.T @ root, dense + np.eye(50), atol=1e-11)
 
 
 def test_a_visit_does_not_go_on_into_the_next_series():

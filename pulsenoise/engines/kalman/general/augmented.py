@@ -129,7 +129,7 @@ def condition_added(
         with_signal, with_rest = load(own, (WITH_SIGNAL, first)), load(own, (WITH_REST, first))
         store(own, (GAIN, first), with_signal + with_rest)
         store(own, (WITH_SIGNAL, first), with_signal * kept - with_rest * lost)
-    for j in range(count):
+    for j in range(count if inverse else 0):
         share = own[GAIN, j] * inverse
         for first in range(0, vectors.shape[1], WIDTH):
             reduced = load(added.with_terms, (j, first)) - load(vectors, (GAIN, first)) * share

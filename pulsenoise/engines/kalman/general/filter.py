@@ -20,6 +20,7 @@ from ...schedule import Floats
 from ...simd.dual import pick
 from ...simd.lanes import (
     WIDTH,
+    Lanes,
     aligned_memory,
     broadcast,
     gather,
@@ -118,21 +119,23 @@ def factorize(
         transitions.set_terms(tables[min(series, tables.shape[0] - 1)], n_terms, ahead.terms)
         for first in range(0, cleared.size, WIDTH):
             store(cleared, first, broadcast(0.0))
-        signal_variance, lengths = 0.0, broadcast(-1.0)
+        signal_variance, lengths, gaps = 0.0, broadcast(-1.0), broadcast(0.0)
         for n in range(start, stop):
             lane = (n - start) & (WIDTH - 1)
             if lane == 0:
                 eight = where_less(lane_numbers() + n, stop, lane_numbers() + n, stop - 1)
-                gaps = gather(p.gap, 0, eight)
+                last_gaps, gaps, is_new = gaps, gather(p.gap, 0, eight), n == start
                 if integrals is not None and is_exposed:
                     wanted, last = gather(p.exposed, 0, eight), lengths
                     lengths = unless_same(wanted, last, SAME_LENGTH * by_excess)
                     gaps += wanted - lengths
-                    if n == start or total((lengths - last) * (lengths - last)) != 0.0:
+                    is_new |= _differ(lengths, last)
+                    if is_new:
                         transitions.set_exposures(ahead.terms, n_terms, lengths, integrals[0])
-                transitions.set_steps(
-                    ahead, p.n_real, p.n_complex, gaps, is_exposed, plain, integrals
-                )
+                if is_new or _differ(gaps, last_gaps):
+                    transitions.set_steps(
+                        ahead, p.n_real, p.n_complex, gaps, is_exposed, plain, integrals
+                    )
             step = ahead.steps[lane]
             rise_rise = pick(ahead.sums, transitions.RISE_RISE * WIDTH + lane)
             signal_rest = pick(ahead.sums, transitions.RISE_EXCESS * WIDTH + lane)
@@ -190,10 +193,10 @@ def factorize(
             if error == math.inf or variance + error == 0.0:
                 deviation, weight = math.sqrt(variance), 0.0
             else:
-                deviation = math.sqrt(variance + error)
-                weight = 1.0 / deviation
+                deviation, reciprocal = math.sqrt(variance + error), 1.0 / (variance + error)
+                weight = deviation * reciprocal
                 if not redundant:
-                    inverse, scale = 1.0 / (variance + error), weight
+                    inverse, scale = reciprocal, weight
                     kept, lost = (error + rest_gain) * inverse, signal_gain * inverse
                     signal_variance *= (error + rest_rest) * inverse
                     signal_variance -= signal_rest * signal_rest * inverse
@@ -218,11 +221,18 @@ def factorize(
 
 
 @inline
+def _differ(one: Lanes, other: Lanes) -> bool:
+    return bool(total(where_less(one, other, 1.0, where_less(other, one, 1.0, 0.0))))
+
+
+@inline
 def _advance_covariance(
     covariance: Floats, n_paired: int, plain: bool, step: Floats, vectors: Floats
 ) -> None:
-    """In one pass over the covariance P of x, which is on (blocks of 8 columns, rows, 8): make the
-    last observation's update, multiply by the weights of the rise and the excess, and step on."""
+    """Update x's covariance for the last point, multiply it by the step's weights, and step on.
+
+    All three share one pass. The covariance is on (blocks of 8 columns, rows, 8).
+    """
     states, columns = covariance.shape[1], step.shape[1]
     changes, crosses = CHANGE * columns, CROSS * columns
     rises, excesses, gains = RISE * columns, EXCESS * columns, GAIN * columns

@@ -27,9 +27,6 @@ from .recursion import Recursion, observed, renewed
 
 COLOUR, WHITEN, DRAW = range(3)
 
-# numba would compile a function once more for the literal 0.
-_FIRST = np.int64(0)
-
 
 @inline
 def _curves(first: int, count: int) -> Words:
@@ -98,7 +95,7 @@ def forward(
                 expected, gains, white = signal if p.n_slots else signal + excess, n * size, zero
                 if size > added:
                     for m in range(p.n_slots):
-                        _add(state, added + m, _FIRST, excess * p.exposed[n] - rise * ages[m])
+                        _add(state, added + m, 0, excess * p.exposed[n] - rise * ages[m])
                         ages[m] += p.exposed[n]
                     new = renewed(p, n)
                     if new >= 0:
@@ -123,7 +120,7 @@ def forward(
                     white = given
                     signal += white * pick(p.gain, gains + y)
                     for k in range(added, size):
-                        _add(state, k, _FIRST, white * pick(p.gain, gains + k))
+                        _add(state, k, 0, white * pick(p.gain, gains + k))
 
 
 @inline
@@ -214,17 +211,17 @@ def backward(
             for n in range(p.bounds[series + 1] - 1, p.bounds[series] - 1, -1):
                 if not p.opens[n]:
                     i = pick(p.row, n)
-                    seen, later = gather(source, (0, i), offsets), _along_gain(p, n, state, _FIRST)
+                    seen, later = gather(source, (0, i), offsets), _along_gain(p, n, state, 0)
                     if mode == COLOUR:
                         result = seen * pick(p.deviation, i) + later
                     elif missing[i]:
                         result, seen = seen + later, broadcast(0.0)
                     else:
                         result = seen = (seen - later) * pick(p.weight, i)
-                    _add_observed(p, n, state, _FIRST, seen)
+                    _add_observed(p, n, state, 0, seen)
                     scatter(out, (0, i), offsets, result)
                 _rewind_ages(p, n, ages)
-                _retreat(p, n, ages, state, _FIRST)
+                _retreat(p, n, ages, state, 0)
 
 
 @lean_kernel

@@ -174,7 +174,7 @@ def _filter(
         gap, row = pick(edges.step, edge), pick(edges.row, edge)
         wanted = pick(edges.step, edge + 1) if edges.n_slots else 0.0
         if abs(wanted - length) > SAME_LENGTH * wanted:
-            length, signal = wanted, set_exposure(p.terms, n_complex, p.n_terms, wanted)
+            length, signal = wanted, set_exposure(p.terms, p.n_terms, wanted)
             for k in range(gaps.size):
                 gaps[k] = math.nan
         gap += wanted - length
@@ -182,7 +182,7 @@ def _filter(
         step = cache + 4 * p.n_terms * place
         if pick(gaps, place) != gap:
             gaps[place] = gap
-            set_step(p.terms, n_complex, p.n_terms, gap, step)
+            set_step(p.terms, n_complex, p.n_terms, gap, fastest, step)
         folds = e_folds(fastest, gap) + e_folds(fastest, length)
         folds += critical * ((gap + length) * (_DEEPEST / _DEEPEST_CRITICAL))
         depth += folds

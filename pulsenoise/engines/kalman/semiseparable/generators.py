@@ -14,6 +14,7 @@ from ...simd.lanes import (
     Words,
     broadcast,
     gather,
+    polynomial,
     total,
     where_less,
 )
@@ -24,7 +25,8 @@ PER_TERM = 10
 
 _FORGOTTEN = 40.0
 """A decay by more e-folds than this, in one gap or exposure, is taken as this."""
-_SERIES = tuple(1 / math.factorial(n + 2) for n in range(11, -1, -1))
+_SHORT, _SHORT_SERIES = 0.01, tuple((-1) ** n / math.factorial(n) for n in range(7))
+"""Up to so many e-folds, as between exposures that touch, this series gives exp(−x)."""
 
 
 @inner
@@ -49,10 +51,8 @@ def list_terms(terms: Floats, lanes: Words, out: Duals) -> tuple[int, int, tuple
             if is_silent or (total(angular) == 0.0) != is_real:
                 continue
             term, count = out + PER_TERM * count, count + 1
-            imaginary = (q2 - q1) * 0.25 * angular / (decay * decay + angular * angular)
             term[_RATE], term[_RATE + 1] = decay, angular
-            term[_AMPLITUDE] = (0.5 * q1 + imaginary * angular) / decay
-            term[_AMPLITUDE + 1] = imaginary
+            term[_AMPLITUDE], term[_AMPLITUDE + 1] = t.amplitude(decay, angular, q1, q2)
             fastest = where_less(fastest, decay, decay, fastest)
             if not is_real:
                 own = where_less(4.0 * angular, decay, decay, 0.0)
@@ -71,32 +71,30 @@ def e_folds(decay: Lanes, span: float) -> Lanes:
 
 
 @inner
-def _propagator(term: Duals, span: float, is_complex: bool) -> tuple[Lanes, Lanes]:
+def _propagator(term: Duals, span: float) -> tuple[Lanes, Lanes]:
     """exp(−μ × span)."""
     decay, angular = load_pair(term, _RATE)
     size = exp(0.0 - e_folds(decay, span))
-    if not is_complex:
-        return size, broadcast(0.0)
     cosine, sine = cos_sin(angular * (span * (-0.5 / math.pi)))
     return size * cosine, size * sine
 
 
 @inner
-def set_exposure(terms: Duals, n_complex: int, n_terms: int, length: float) -> Lanes:
+def set_exposure(terms: Duals, n_terms: int, length: float) -> Lanes:
     """Fill each term's numbers for an exposure, and return the exposure's variance."""
     variance = broadcast(0.0)
     for j in range(n_terms):
         term = terms + PER_TERM * j
         (decay, angular), (c_re, c_im) = load_pair(term, _RATE), load_pair(term, _AMPLITUDE)
         z_re, z_im = decay * length, angular * length
-        kept_re, kept_im = _propagator(term, length, j < n_complex)
+        kept_re, kept_im = _propagator(term, length)
         # r = (1 − h)/z cancels for small z, where it is Σ (−z)ⁿ/(n + 2)!.
         square = z_re * z_re + z_im * z_im
         inverse_re, inverse_im = z_re / square, 0.0 - z_im / square
         h_re, h_im = complex_product(1.0 - kept_re, 0.0 - kept_im, inverse_re, inverse_im)
         r_re, r_im = complex_product(1.0 - h_re, 0.0 - h_im, inverse_re, inverse_im)
         series_re = series_im = broadcast(0.0)
-        for coefficient in _SERIES:
+        for coefficient in t.AVERAGE_SERIES:
             a, b = complex_product(series_re, series_im, z_re, z_im)
             series_re, series_im = coefficient - a, 0.0 - b
         a, b = complex_product(series_re, series_im, z_re, z_im)
@@ -113,10 +111,18 @@ def set_exposure(terms: Duals, n_complex: int, n_terms: int, length: float) -> L
 
 
 @inner
-def set_step(terms: Duals, n_complex: int, n_terms: int, gap: float, out: Duals) -> None:
+def set_step(
+    terms: Duals, n_complex: int, n_terms: int, gap: float, fastest: Lanes, out: Duals
+) -> None:
     """For each term: u, on the state at the last exposure's end; and the decay over the step."""
-    for j in range(n_terms):
+    for j in range(n_complex):
         term, own = terms + PER_TERM * j, out + 4 * j
-        real, imaginary = _propagator(term, gap, j < n_complex)
+        real, imaginary = _propagator(term, gap)
         own[0], own[1] = complex_product(real, imaginary, *load_pair(term, _WEIGHT))
         own[2], own[3] = complex_product(real, imaginary, *load_pair(term, _KEPT))
+    is_short = total(where_less(fastest * abs(gap), _SHORT, 0.0, 1.0)) == 0.0
+    for j in range(n_complex, n_terms):
+        term, own = terms + PER_TERM * j, out + 4 * j
+        folds = e_folds(term[_RATE], gap)
+        real = polynomial(folds, _SHORT_SERIES) if is_short else exp(0.0 - folds)
+        own[0], own[2] = real * term[_WEIGHT], real * term[_KEPT]

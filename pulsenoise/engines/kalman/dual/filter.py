@@ -1,8 +1,8 @@
-"""The Kalman filter for real terms, on dual numbers: one pass gives exact derivatives.
+"""The Kalman filter on dual numbers: one pass gives exact derivatives.
 
-Any number of terms at instants, or one with exposures that do not overlap, take one step for each
-point. Other exposures take one for each edge, in `filter_edges`. Real terms fall as f⁻², so their
-innovations need none of the care that the general filter takes.
+Any number of real terms at instants, or one with exposures that do not overlap, take one step for
+each point. Real terms fall as f⁻², so their innovations need none of the care that the general
+filter takes. Other cases take a step for each edge, in `filter_edges`.
 """
 
 from __future__ import annotations
@@ -26,14 +26,15 @@ from ..sums import (
     read_point,
     solve,
 )
-from . import exposures as e
-from .exposures import expm1, filter_edges, regularity, set_exposure
+from . import terms as e
+from .edges import STATE_ROWS, filter_edges
+from .terms import expm1, set_exposure, sign_of_weight
 
 
 def room(states: int, columns: int, kept: int, passes: int) -> int:
     """The numbers that `run` needs, if it keeps the innovations of so many points."""
     sums = columns**2 + kept * (columns + 1 + 2 * passes)
-    return sums + e.EXPOSURE_ROWS + states * (e.STATE_ROWS + states + columns)
+    return sums + e.EXPOSURE_ROWS + states * (STATE_ROWS + states + columns)
 
 
 @lean_kernel
@@ -158,7 +159,9 @@ def _filter(
             weight = 1.0 / variance
             for i in range(size):
                 share[i] = gain[i] * weight
-        weight *= lanes_of(live) * regularity(variance, noise, scale, floor)
+        # Without noise, the earlier points may fix this one.
+        least = where_less(0.0, lanes_of(noise), 0.0, floor * lanes_of(scale * scale))
+        weight *= lanes_of(live) * sign_of_weight(lanes_of(variance), least)
         data = p.records + n * p.stride
         read_point(p, points, row, n, data)
         for column in range(p.columns):

@@ -1,0 +1,1 @@
+"""The filter on dual numbers, which gives exact derivatives in one pass."""

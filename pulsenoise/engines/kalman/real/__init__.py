@@ -1,1 +1,0 @@
-"""The filter for real terms, which carries exact derivatives."""

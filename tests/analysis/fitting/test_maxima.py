@@ -9,6 +9,7 @@ from pulsenoise import analysis
 from pulsenoise.analysis import SpectrumFit
 from pulsenoise.analysis.fitting.optimize.ridges import follow_ridges
 from pulsenoise.analysis.fitting.result import fit_curves
+from pulsenoise.analysis.fitting.uncertainty.intervals import find_intervals
 from pulsenoise.series import as_light_curves
 from tests.benchmarks.calibration.fitting import dense_search, echo_fit, ngc_5548
 from tests.cases import MODELS, bands, seasonal, shared
@@ -149,3 +150,17 @@ def test_a_step_that_trades_a_jitter_for_the_errors_keeps_the_white_noise():
     assert np.exp(2 * bent).sum() == pytest.approx(1)
     assert bent[0, 0] - bent[0, 1] == pytest.approx(2)
     assert objective(problems, bent).cost == pytest.approx(objective(problems, x).cost)
+
+
+def test_an_interval_crosses_a_flat_profile_that_lies_a_little_above_the_maximum():
+    model = pn.DampedRandomWalk(30, 0.3)
+    data = pn.simulate(model, np.arange(300.0), error=0.2, rng=1)
+    given = SpectrumFit(model, jitter=True).get_params()
+    result = fit_curves(given, as_light_curves(data.assign(error=1.1 * data.error)))
+    assert result.parameters["jitter"] < 0.002
+    x = np.where([False, False, True], np.log(1e-4), result.best.x)
+    best = result.best._replace(x=x)
+    rough = best._replace(cost=best.cost + 0.002)
+    exact, found = (find_intervals(result.objective, one)[1][1, 0, 2] for one in (best, rough))
+    assert np.exp(found) == pytest.approx(np.exp(exact), rel=0.05)
+    assert np.exp(found) > 0.02

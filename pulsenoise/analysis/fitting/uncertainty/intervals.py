@@ -63,7 +63,8 @@ def _ends(objective: Objective, best: Found) -> tuple[Floats, Found]:
         low, high = inner[going], outer[going]
         with np.errstate(all="ignore"):
             guess = here + (1 - root) * root / (sign[going] * slope)
-        usable = (low < guess) & (guess < np.minimum(high, 3 * here))
+        # Where the profile is flat, its fall is only the error of the descents, and has no root.
+        usable = (fall > ROUGH) & (low < guess) & (guess < np.minimum(high, 3 * here))
         guess = np.where(usable, guess, np.where(high < np.inf, (low + high) / 2, 3 * here))
         closed = (usable & (abs(root - 1) < 0.06)) | (high - low < 2e-3 * low)
         closed &= guess < room[going]

@@ -49,8 +49,11 @@ def best_boxes(data: WhitenedData, plan: Plan, peaks: Floats) -> list[Signal]:
     related = [(f * n, _around(data, width * n)) for f in nearby for n in (1, 2, 3, 1 / 2, 1 / 3)]
     signal = _best_of(data, plan, related) or signal
     wide = plain_box(data, signal.frequency) or signal
-    found = [signal, wide] if wide.boxes[0].width > 2 * signal.boxes[0].width else [signal]
-    return [_fitted(data, plan, one) for one in found]
+    if wide.boxes[0].width <= 2 * signal.boxes[0].width:
+        return [_fitted(data, plan, signal)]
+    narrow, wide = (_fitted(data, plan, one) for one in (signal, wide))
+    # This noise favours the narrow one, so the wide one needs no rival if it wins even here.
+    return [narrow, wide] if drop_from(data, narrow) > drop_from(data, wide) else [wide]
 
 
 def _fitted(data: WhitenedData, plan: Plan, signal: Signal) -> Signal:

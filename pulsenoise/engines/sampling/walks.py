@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import transition as t
-from ..jit import kernel
+from ..jit import lean_kernel
 from ..schedule import Floats, Integers, Schedule
 from ..simd.lanes import WIDTH, broadcast, gather, load, padded, scatter, total, where_less
 from .advance import advance, advance_real, advance_with_integrals, prepare_integrals
@@ -101,7 +101,7 @@ class Walks:
         return reach + 1j * angular.any(axis=1) + 1j * (angular[:, term] > 0)
 
 
-@kernel
+@lean_kernel
 def _find_gaps(
     steps: Floats, exposure: Floats, gaps: Floats, longest: Floats, suited: NDArray[np.bool_]
 ) -> None:
@@ -120,7 +120,7 @@ def _find_gaps(
             suited[series] = False
 
 
-@kernel
+@lean_kernel
 def _walk(
     table: Floats,
     term: int,

@@ -123,17 +123,19 @@ def checked(name: str, value: Any, spec: Spec) -> Number:
         else:
             raise TypeError(f"{name}={given!r} is not a single number; give a float or a Quantity.")
     number = value if type(value) is float else float(value.value)
-    if not (math.isfinite(number) and in_range(number, spec)):
-        raise ValueError(f"{name}={given!r} is out of range; give {_describe(spec)}.")
-    if abs(number) > LARGEST or (spec.positive and number < 1 / LARGEST):
+    low, high = allowed_range(spec)
+    if low <= number <= high:
+        return value
+    if math.isfinite(number) and in_range(number, spec):
         raise ValueError(f"{name}={given!r} would overflow in the moments; use other units.")
-    return value
+    raise ValueError(f"{name}={given!r} is out of range; give {_describe(spec)}.")
 
 
 def in_range(number: Any, spec: Spec) -> Any:
     return (number >= spec.low) & (number <= spec.high) & ((number != 0) | (not spec.positive))
 
 
+@cache
 def allowed_range(spec: Spec) -> tuple[float, float]:
     """The least and the greatest number that `checked` takes."""
     return max(spec.low, 1 / LARGEST if spec.positive else -LARGEST), min(spec.high, LARGEST)

@@ -46,7 +46,7 @@ class Dimensioned(Value):
 
     def on_clock(self, timeline: Timeline) -> Self:
         """The same model of plain numbers, with each date as a number on this timeline's clock."""
-        if not self._has_dates:
+        if str not in self._kinds:
             return self
         return self._map(
             lambda name, spec, value: (
@@ -55,8 +55,9 @@ class Dimensioned(Value):
         )
 
     @cached_property
-    def _has_dates(self) -> bool:
-        return any(isinstance(value, str) for _, value in self._leaves.values())
+    def _kinds(self) -> set[type]:
+        """The types of the parameters, among which text is a date."""
+        return {type(value) for _, value in self._leaves.values()}
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,6 +78,8 @@ class Dimensioned(Value):
     def _units(self) -> tuple[Any, Any]:
         """The time unit of the first parameter that has one, and the first (spec, signal)."""
         leaves = self._leaves
+        if self._kinds <= {float}:
+            return None, None
         carrying = [leaf for leaf in leaves.values() if is_quantity(leaf[1])]
         if not carrying:
             return None, None

@@ -7,7 +7,6 @@ recursion itself runs on plain numbers. That is about three times as fast as the
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -76,13 +75,16 @@ def cost_of_one_term(
 @inner
 def _averaged(z: complex) -> tuple[complex, complex]:
     """h = (1 − exp(−z))/z and (1 − h)/z, which cancel for small z."""
-    if abs(z) > 0.25:
-        seen = (1 - cmath.exp(-z)) / z
-        return seen, (1 - seen) / z
-    series = 1.0 + 0j
-    for n in range(14, 2, -1):
-        series = 1 - z * series * (1 / n)
-    return 1 - z * series * 0.5, series * 0.5
+    # In real arithmetic, since numba takes a second to compile its complex exp and division.
+    square = z.real * z.real + z.imag * z.imag
+    if square > 0.0625:
+        size, inverse = math.exp(-z.real), complex(z.real / square, -z.imag / square)
+        seen = complex(1 - size * math.cos(z.imag), size * math.sin(z.imag)) * inverse
+        return seen, (1 - seen) * inverse
+    series = 0j
+    for coefficient in t.AVERAGE_SERIES:
+        series = coefficient - z * series
+    return 1 - z * series, series
 
 
 @lean_kernel
@@ -107,7 +109,7 @@ def _run(
     amplitude = complex(*t.amplitude(decay, angular, cosine, sine))
     length, own, seen, kept, weighted = 0.0, amplitude.real, 1 + 0j, 1 + 0j, amplitude
     s11 = s12 = s22 = logs = first = 0.0
-    product, deepest = 1.0, -MAX_OVERLAP_PHASE / abs(rate)
+    product, deepest = 1.0, -MAX_OVERLAP_PHASE / math.sqrt(decay * decay + angular * angular)
     for start in range(0, times.size, _BLOCK):
         size = min(_BLOCK, times.size - start)
         for i in range(size):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pulsenoise as pn
-from pulsenoise.engines.kalman import differences, likelihood, steps
+from pulsenoise.engines.kalman import differences, likelihood, steps, trials
 from pulsenoise.engines.kalman.factor import Factor, Visits
 from pulsenoise.engines.kalman.inputs import (
     FACTOR,
@@ -176,6 +176,17 @@ def test_more_parameters_than_lanes_and_a_repeated_mean_term():
         pair = evaluate(*given, [terms, *slopes[::9]], [kinds] + [0 * kinds] * 2, restricted=True)
         np.testing.assert_allclose(found.gradient[0, ::9], pair.gradient[0], rtol=1e-5)
         np.testing.assert_allclose(found.curvature[0, ::9, ::9], pair.curvature[0], rtol=1e-5)
+
+
+def test_trials_that_share_the_threads_give_the_same(monkeypatch):
+    terms, kinds = np.array(TERMS["complex"], float), kinds_of(visits=True)
+    given = points_of(np.ones((1, 11)), visits=True), edges_of(TIMES, EXPOSURES["apart"])
+    given += [terms * (1 + k) for k in range(19)], [kinds * (1 - k) for k in range(19)]
+    together = evaluate(*given)
+    monkeypatch.setattr(trials, "_THREAD_BLOCK", 1)
+    monkeypatch.setenv("PULSENOISE_THREADS", "2")
+    for one, apart in zip(together, evaluate(*given), strict=True):
+        np.testing.assert_array_equal(apart, one)
 
 
 def test_a_smooth_process_without_noise_goes_to_the_general_filter(monkeypatch):

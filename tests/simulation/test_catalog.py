@@ -1,7 +1,7 @@
 import sqlite3
 import sys
 from contextlib import closing
-from itertools import pairwise
+from itertools import pairwise, product
 
 import astropy.units as u
 import dask
@@ -130,8 +130,13 @@ def assert_same(left, right):
     assert_frame_equal(left, right, check_exact=True)
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("kind", ["bare", "full", "dates", "spaced"])
+def each_case(*kinds):
+    """With each kind of table, and with dates too where the model depends on the absolute time."""
+    dated = [(case, "dates") for case in ("walk", "periodic", "sum", "template", "multiband")]
+    return pytest.mark.parametrize(("case", "kind"), [*product(CASES, kinds), *dated])
+
+
+@each_case("bare", "full", "spaced")
 def test_a_curve_depends_on_its_own_rows_alone(case, kind, monkeypatch):
     table = survey(columns=["band"]) if kind == "bare" else survey(dates=kind == "dates")
     table = spaced(table) if kind == "spaced" else table
@@ -149,8 +154,7 @@ def test_a_curve_depends_on_its_own_rows_alone(case, kind, monkeypatch):
     assert not run(case, table, rng=6).equals(expected)
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("kind", ["full", "dates", "spaced", "points"])
+@each_case("full", "spaced", "points")
 def test_object_zero_is_what_simulate_gives_for_its_own_model(case, kind):
     """Object 0 has the random numbers of a single series, so each may be checked exactly."""
     model, columns = CASES[case]

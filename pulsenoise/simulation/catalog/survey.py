@@ -122,7 +122,7 @@ class Survey:
         """
         catalog = self.catalog
         names = names | {*self._instrument(catalog).names}
-        order = (name for name in ("signal", "truth", "error", "detected") if name in names)
+        order: list[str] = [k for k in ("signal", "truth", "error", "detected") if k in names]
         count, rows = len(catalog), catalog.times.size
         # A block has finished with its times when it writes the signal, so one array holds both.
         reused = {"signal": catalog.times} if isinstance(catalog.source, slice) else {}

@@ -1,5 +1,7 @@
 """The highest maximum, its rivals, and outliers."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,3 +166,17 @@ def test_an_interval_crosses_a_flat_profile_that_lies_a_little_above_the_maximum
     exact, found = (find_intervals(result.objective, one)[1][1, 0, 2] for one in (best, rough))
     assert np.exp(found) == pytest.approx(np.exp(exact), rel=0.05)
     assert np.exp(found) > 0.02
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_allow_for_a_jitter_that_is_zero_at_the_maximum(seed):
+    # A flat spectrum trades with white noise, even where the best fit has none.
+    times = np.sort(np.random.default_rng(seed).uniform(0, 1000, 150))
+    model = pn.PowerLaw(0.8, 1e-4, 10)
+    data = pn.simulate(model, times, error=0.05, rng=seed)
+    with warnings.catch_warnings(action="ignore", category=pn.PulsenoiseWarning):
+        fit = SpectrumFit(model, jitter=True).fit(data)
+    alpha, jitter = np.meshgrid(np.linspace(0.4, 1.6, 31), np.linspace(0, 0.9, 31))
+    low = np.full(alpha.size, fit.intervals_["sigma"][0])
+    grid = np.column_stack([alpha.ravel(), low, jitter.ravel()])
+    assert fit.log_likelihood_ - fit.objective_(grid).max() > 0.45

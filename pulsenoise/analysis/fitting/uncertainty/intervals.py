@@ -10,6 +10,9 @@ from ..optimize.descent import NEGLIGIBLE, ROUGH, Found, descend, run_descent
 from ..optimize.scans import lag_grid, line_grid, scanned
 
 _PROFILE_POINTS = 81
+_MOST_STEPS = 60
+_MOST_DRIFT = 1.0
+"""How far another coordinate is moved ahead of a descent. Further, it can end elsewhere."""
 
 
 def find_intervals(objective: Objective, best: Found) -> tuple[Found, Floats]:
@@ -42,12 +45,16 @@ def _ends(objective: Objective, best: Found) -> tuple[Floats, Found]:
         np.full(room.size, np.nan),
     )
     distance, lowest = np.minimum(np.minimum(np.sqrt(variance), 2.0), room), best
+    visible, retried = _just_visible(objective, best), np.zeros(room.size)
     going = np.flatnonzero((room > 1e-6) & (best.cost[place] < np.inf))
-    for _ in range(30):
+    for _ in range(_MOST_STEPS):
         if not going.size:
             break
         here, held = distance[going], index[going, None] == np.arange(size)
-        start = anchor[going] + drift[going] * (here - inner[going])[:, None]
+        step = drift[going] * (here - inner[going])[:, None]
+        others = anchor[going] + np.clip(step, -_MOST_DRIFT, _MOST_DRIFT)
+        start = np.maximum(others, visible[place[going]])
+        start[held] = centre[going] + sign[going] * here
         state = run_descent(objective, problem[going], start, held, 2 * ROUGH)
         fall = state.cost - state.gain - best.cost[place[going]]
         if (state.cost < best.cost[place[going]] - NEGLIGIBLE).any():
@@ -66,7 +73,12 @@ def _ends(objective: Objective, best: Found) -> tuple[Floats, Found]:
         # Where the profile is flat, its fall is only the error of the descents, and has no root.
         usable = (fall > ROUGH) & (low < guess) & (guess < np.minimum(high, 3 * here))
         guess = np.where(usable, guess, np.where(high < np.inf, (low + high) / 2, 3 * here))
-        closed = (usable & (abs(root - 1) < 0.06)) | (high - low < 2e-3 * low)
+        closed, jumps = usable & (abs(root - 1) < 0.06), high - low < 2e-3 * low
+        # Where a profile seems to jump, a descent may have gone astray. Try again from close by.
+        again = jumps & ~closed & (high != retried[going])
+        guess[again] = retried[going[again]] = high[again]
+        outer[going[again]] = np.inf
+        closed |= jumps & ~again
         closed &= guess < room[going]
         result[going[closed]], distance[going] = guess[closed], np.minimum(guess, room[going])
         going = going[~closed & (low < room[going])]
@@ -74,9 +86,28 @@ def _ends(objective: Objective, best: Found) -> tuple[Floats, Found]:
     return (centre + sign * result).reshape(2, count, size), lowest
 
 
+def _just_visible(objective: Objective, best: Found) -> Floats:
+    """The coordinates at which each amplitude and each noise just shows; −inf for the others.
+
+    One that has faded to nothing has no gradient, so a descent would leave it there when holding
+    another parameter calls for it, and the interval would be too narrow. Its curvature grows as
+    its fourth power, and is 1 here.
+    """
+    free = objective.free
+    fades = np.array([spec.role in ("noise", "amplitude") for spec in free.specs]) & ~free.linear
+    x, curvature = best.x, np.einsum("bii->bi", best.curvature)
+    low, high = free.likely[:, best.problem]
+    if (faded := fades & ~(curvature > 1e-3) & (x < low)).any():
+        x = np.where(faded, low, x)
+        curvature = np.einsum("bii->bi", objective(best.problem, x).curvature)
+    level = x - np.log(np.fmax(curvature, 1e-20)) / 4
+    return np.where(fades, np.minimum(level, high), -np.inf)
+
+
 def _along(objective: Objective, starts: Found, index: int, grid: Floats) -> Found:
     """The best points with one coordinate held on a grid, each from the nearest of the starts."""
     trials = starts.x[abs(grid[:, None] - starts.x[:, index]).argmin(axis=1)]
+    trials = np.maximum(trials, _just_visible(objective, starts.take([0])))
     trials[:, index], held = grid, np.arange(trials.shape[1]) == index
     return descend(
         objective,

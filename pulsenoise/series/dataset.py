@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..tables.interpretation import interpret
@@ -99,7 +100,10 @@ def convert(data: Any, request: Request, name: str) -> xr.Dataset:
         data = _values_alone(data, name)
     settings = {k: getattr(request, k) for k in ("time_unit", "dayfirst", "sentinels")}
     if not isinstance(data, xr.Dataset | xr.DataArray):
-        return from_table(interpret(as_table(data, name), request, name), name, **settings)
+        ds = from_table(interpret(as_table(data, name), request, name), name, **settings)
+        if isinstance(data, pd.Series) and isinstance(data.name, str):
+            ds.attrs["signal_column"] = data.name
+        return ds
     if plan := _as_foreign_table(data, request, name):
         return from_table(plan, name, **settings)
     return xarray_to_dataset(data, request.roles, name, keep=request.keep, **settings)

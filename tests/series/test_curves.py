@@ -257,3 +257,9 @@ def test_any_array_in_memory_is_screened():
     data = xr.Dataset({"signal": ("time", Wrapped(np.array([1, np.nan, 3])))}, {"time": [0, 1, 2]})
     with pytest.warns(UserWarning, match="left out 1 of 3"):
         assert as_light_curves(data).signal.values.tolist() == [1, 3]
+
+
+def test_a_series_keeps_its_name_as_a_data_array_does():
+    series = pd.Series(Y, pd.Index(T, name="time"), name="mag")
+    for data in (series, series.to_xarray()):
+        assert as_dataset(data).attrs["signal_column"] == "mag"

@@ -2,7 +2,7 @@
 
 from .catalog import fit_catalog
 from .estimator import SpectrumFit
+from .gaps import fill_gaps
 from .likelihood import log_likelihood
-from .predict import fill_gaps
 
 __all__ = ["SpectrumFit", "fill_gaps", "fit_catalog", "log_likelihood"]

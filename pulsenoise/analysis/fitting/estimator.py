@@ -30,13 +30,13 @@ from .attributes import (
     outlier_marks,
     profile_of,
 )
-from .conditioning import log_likelihood_given, new_points, predict
 from .ensembles import fit_each
-from .nuisance import fitted_process, fitted_visits
+from .prediction.conditioning import log_likelihood_given, new_points, predict
+from .prediction.process import fitted_process, fitted_visits
+from .prediction.surrogates import surrogates, with_columns
 from .problems import MIN_POINTS
 from .result import FitResult, fit_curves
 from .settings import listed
-from .surrogates import surrogates, with_columns
 from .uncertainty.posterior import posterior
 from .vector_likelihood import LogLikelihood
 

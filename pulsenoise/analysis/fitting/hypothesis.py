@@ -18,8 +18,8 @@ from ...tables.table import is_table
 from ...times.labels import time_coordinate
 from ...times.names import time_rank
 from .estimator import SpectrumFit, as_fit, model_of
+from .prediction.surrogates import present_columns
 from .settings import listed
-from .surrogates import present_columns
 
 
 def as_hypothesis(model: Any, data: Any) -> Model | SpectrumFit:

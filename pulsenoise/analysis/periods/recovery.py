@@ -17,8 +17,8 @@ from ...series import as_sampling
 from ...simulation.ensemble import positive_integer
 from ...times import as_duration
 from ..fitting.estimator import as_fit, model_of, process_of
+from ..fitting.prediction.surrogates import with_columns
 from ..fitting.settings import listed
-from ..fitting.surrogates import with_columns
 from ..monte_carlo import NullCurves, heights, rank_of
 from ..rows import baseline, units
 from .grid import require_searchable, search_grid

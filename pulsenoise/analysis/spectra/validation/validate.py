@@ -21,7 +21,7 @@ from ....simulation.ensemble import positive_integer
 from ....simulation.sweeps import over_cells
 from ...fitting.estimator import SpectrumFit, model_of, process_of, result_of
 from ...fitting.hypothesis import as_hypothesis, curves_against, pooled
-from ...fitting.nuisance import is_fitted_to
+from ...fitting.prediction.process import is_fitted_to
 from ...fitting.uncertainty.information import FisherInformation
 from ...monte_carlo import ErrorPattern, NullCurves
 from ...rows import require_varying

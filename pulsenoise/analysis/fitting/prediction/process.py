@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.kalman.factor import Visits
-from ...engines.schedule import Floats
-from ...gp.layout import Layout
-from ...gp.process import GaussianProcess, group_rows, noise_variance
-from ...gp.visits import number_visits, visit_gap
-from ...models import Multiband
-from ...series import Sampling
-from ...series.ragged import Ragged
-from .objective.mean_terms import label_text, mean_terms
-from .result import FitResult
+from ....engines.kalman.factor import Visits
+from ....engines.schedule import Floats
+from ....gp.layout import Layout
+from ....gp.process import GaussianProcess, group_rows, noise_variance
+from ....gp.visits import number_visits, visit_gap
+from ....models import Multiband
+from ....series import Sampling
+from ....series.ragged import Ragged
+from ..objective.mean_terms import label_text, mean_terms
+from ..result import FitResult
 
 
 def is_fitted_to(result: FitResult, sampling: Sampling) -> bool:

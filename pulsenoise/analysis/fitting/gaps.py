@@ -17,11 +17,11 @@ from ...series.mapping import ITEM, map_curves
 from ...simulation.ensemble import positive_integer
 from ...simulation.jobs import require_room
 from ..rows import units
-from .conditioning import new_points, predict
 from .estimator import as_fit, model_of, process_of
 from .hypothesis import curves_against, snapshot
+from .prediction.conditioning import new_points, predict
+from .prediction.surrogates import with_columns
 from .settings import listed
-from .surrogates import with_columns
 
 
 def fill_gaps(

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engines.kalman.factor import Visits
-from ...engines.schedule import Floats
-from ...engines.seeding import Seed
-from ...gp.layout import Layout, lay_out_arrays
-from ...gp.process import GaussianProcess
-from ...series import Sampling, as_sampling
-from ...times import as_timeline
-from ...times.instants import on_clock
+from ....engines.kalman.factor import Visits
+from ....engines.schedule import Floats
+from ....engines.seeding import Seed
+from ....gp.layout import Layout, lay_out_arrays
+from ....gp.process import GaussianProcess
+from ....series import Sampling, as_sampling
+from ....times import as_timeline
+from ....times.instants import on_clock
 
 ProcessAt = Callable[[Sampling], GaussianProcess]
 

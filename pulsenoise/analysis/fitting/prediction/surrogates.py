@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...gp.process import GaussianProcess
-from ...models import Model
-from ...series import Sampling, as_sampling
-from ...series.dataset import as_dataset_view
-from ...simulation.ensemble import simulate_with
-from ...simulation.observe import FixedErrors
-from ...tables.table import as_table, is_table
+from ....gp.process import GaussianProcess
+from ....models import Model
+from ....series import Sampling, as_sampling
+from ....series.dataset import as_dataset_view
+from ....simulation.ensemble import simulate_with
+from ....simulation.observe import FixedErrors
+from ....tables.table import as_table, is_table
 
 
 def surrogates(

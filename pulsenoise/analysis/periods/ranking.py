@@ -46,8 +46,8 @@ class Rival(NamedTuple):
         return self.explanation.signals[-1]
 
 
-def rank_rivals(scan: Scan, known: Explanation) -> list[Rival]:
-    """The rivals that were fitted, with the chosen one first."""
+def rank_rivals(scan: Scan, known: Explanation, boxes: bool) -> list[Rival]:
+    """The rivals that were fitted, with the chosen one first. ``boxes`` searches for those too."""
     plan, peaks = scan.plan, scan.peaks
     top = Signal(float(peaks.frequency[0]), int(peaks.n_terms[0]))
     rivals = [_with_own_noise(scan, known, top)]
@@ -61,7 +61,7 @@ def rank_rivals(scan: Scan, known: Explanation) -> list[Rival]:
             ]
         return rivals
     # The highest peak may hide a box, or the dominant variation that the noise has absorbed.
-    proposals = _boxes(scan, rivals[0]) if plan.automatic else []
+    proposals = _boxes(scan, rivals[0]) if boxes else []
     rivals += _box_rivals(scan, known, proposals, rivals[0].evidence)
     if scan.dominant is not None and not scan.on_grid:
         proposals.append(dominant := Signal(scan.dominant[0], plan.scanned_terms))

@@ -119,7 +119,10 @@ def find_periods(
 
 def _add_best(scan: Scan, known: Explanation, found: Found) -> tuple[Explanation, Signal | None]:
     """Add what a scan finds. Also gives the new signal, unless that is a QPO or has merged."""
-    plan, rivals = found.plan, rank_rivals(scan, known)
+    plan = found.plan
+    # A rejected peak takes little out, so a search for other shapes would only repeat the last.
+    every_shape = plan.automatic and not found.rejected
+    rivals = rank_rivals(scan, known, boxes=every_shape)
     after, detection = _confirmed(scan, known, rivals, plan)
     after = _detected(after, -1, detection)
     if not scan.number:
@@ -136,11 +139,7 @@ def _add_best(scan: Scan, known: Explanation, found: Found) -> tuple[Explanation
         return joined, None
     # A QPO would have shown itself before so many stable periods did.
     is_pulsator = len(known.signals) >= N_CANDIDATES
-    if (
-        (plan.automatic and not found.rejected)
-        if detection.probability > MARGINAL
-        else not is_pulsator
-    ):
+    if every_shape if detection.probability > MARGINAL else not is_pulsator:
         qpo = better_qpo(scan, known, after)
         if qpo is not None and not plan.automatic:
             better = qpo.after.oscillations[-1].model.quality, qpo.gain

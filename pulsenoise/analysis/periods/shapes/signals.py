@@ -210,7 +210,7 @@ def as_mean_terms(data: WhitenedData, signals: Sequence[Signal]) -> Floats:
     """
     room, rows = max(30_000 // data.times.size, 6), np.zeros((0, data.times.size))
     for signal in [*signals[-1:], *sorted(signals[:-1], key=lambda one: one.frequency)]:
-        if len(rows) + signal.coefficients.size < room:
+        if len(rows) + signal.coefficients.size + 3 * len(signal.boxes) < room:
             rows = np.concatenate([rows, signal.columns(data), signal.slopes(data)])
         elif len(rows) < room:
             rows = np.vstack([rows, signal.values(data) / signal.size])

@@ -32,7 +32,7 @@ _SMALL_ERROR_SCALE = 0.3
 _WORDING = {
     "small_error_scale": (
         "The errors were multiplied by {scale:.2g}, so they are either overstated or say little of "
-        "which points are the noisier; fit_noise='jitter' takes them as given."
+        "which points are the noisier; {option} takes them as given."
     ),
     "no_red_noise": (
         "The data need no red noise: sigma may be 0, and the model's other parameters then mean "
@@ -41,7 +41,7 @@ _WORDING = {
     "most_periods": "The search ends at {count} periods, so any others are counted in the noise.",
     "large_error_scale": (
         "The errors were multiplied by {scale:.2g}. That can also soak up real variability, and "
-        "steepen the spectrum; fit_noise='none' takes them as given."
+        "steepen the spectrum; {option} takes them as given."
     ),
     "even_instants": (
         "The times are evenly spaced and are taken as instants. If each is a mean over its bin, "
@@ -191,6 +191,10 @@ def _note(code: str, **values: Any) -> Note:
     return Note(code, _WORDING[code], **values)
 
 
+def _fit_noise(value: str) -> Spelling:
+    return Spelling(f"fit_noise={value!r}", f"--fit-noise {value}")
+
+
 def _noise_notes(fit: SpectrumFit, periods: pd.DataFrame) -> Iterator[Note]:
     if (periods[CHANCE] <= SIGNIFICANT).sum() == MOST_PERIODS:
         yield _note("most_periods", count=MOST_PERIODS)
@@ -202,9 +206,9 @@ def _noise_notes(fit: SpectrumFit, periods: pd.DataFrame) -> Iterator[Note]:
             # Those two are shown as the status of their parameter.
             yield note
     if fit.error_scale_ > _LARGE_ERROR_SCALE:
-        yield _note("large_error_scale", scale=fit.error_scale_)
+        yield _note("large_error_scale", scale=fit.error_scale_, option=_fit_noise("none"))
     elif fit.error_scale_ < _SMALL_ERROR_SCALE:
-        yield _note("small_error_scale", scale=fit.error_scale_)
+        yield _note("small_error_scale", scale=fit.error_scale_, option=_fit_noise("jitter"))
     if "sigma" in fit.intervals_ and _number(fit.intervals_["sigma"][0]) == 0:
         yield _note("no_red_noise")
 

@@ -77,7 +77,8 @@ def rank_rivals(scan: Scan, known: Explanation, boxes: bool) -> list[Rival]:
         # These draw a brief event, whose box the first noise may have hidden.
         box = plain_box(scan.under(rivals[0].noise), leader.frequency)
         if box and not any(_same(plan, box, one.signal) for one in rivals):
-            rivals = _in_order(plan, rivals + _box_rivals(scan, known, [box], -np.inf))
+            boxes = _box_rivals(scan, known, [box], -np.inf)
+            rivals = _in_order(plan, rivals + [one for one in boxes if not _is_wide(one.signal)])
     # A series of harmonics can collect unrelated modes, so it must beat them as free sinusoids.
     while plan.automatic and (
         line := _as_sinusoid(
@@ -127,6 +128,9 @@ def _box_rivals(scan: Scan, known: Explanation, boxes: list[Signal], least: floa
     rough = max((_with_own_noise(scan, known, box) for box in boxes), key=lambda one: one.evidence)
     if _is_wide(rough.signal) and rough.evidence < least:
         return []
+    if rough.detection.probability > MARGINAL:
+        # More parts would only give noise further ways to pass.
+        return [rough]
     whole = completed(scan.under(rough.noise), scan.plan, rough.signal)
     rivals = [_with_own_noise(scan, known, signal, rough) for signal in whole]
     # A wide box beside harmonics is the peak of a pulsation, and no eclipse.

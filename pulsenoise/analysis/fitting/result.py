@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ...engines.kalman.likelihood import Evaluation
-from ...engines.kalman.trials import invert
+from ...engines.kalman.trials import log_volume
 from ...engines.schedule import Floats
 from ...gp.layout import lay_out, match_units
 from ...gp.process import GaussianProcess
@@ -225,7 +225,7 @@ class FitResult:
     @cached_property
     def log_likelihood(self) -> float:
         """With the mean terms profiled, so that fits with different terms can be compared."""
-        volume = invert(self._evaluation.gram)[1][0] if self.objective.restricted else 0.0
+        volume = log_volume(self._evaluation.gram[0]) if self.objective.restricted else 0.0
         return float(volume / 2 - self.best.cost[0])
 
     @cached_property

@@ -77,8 +77,8 @@ def rank_rivals(scan: Scan, known: Explanation, boxes: bool) -> list[Rival]:
         # These draw a brief event, whose box the first noise may have hidden.
         box = plain_box(scan.under(rivals[0].noise), leader.frequency)
         if box and not any(_same(plan, box, one.signal) for one in rivals):
-            boxes = _box_rivals(scan, known, [box], -np.inf)
-            rivals = _in_order(plan, rivals + [one for one in boxes if not _is_wide(one.signal)])
+            drawn = _box_rivals(scan, known, [box], -np.inf)
+            rivals = _in_order(plan, rivals + [one for one in drawn if not _is_wide(one.signal)])
     # A series of harmonics can collect unrelated modes, so it must beat them as free sinusoids.
     while plan.automatic and (
         line := _as_sinusoid(

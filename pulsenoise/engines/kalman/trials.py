@@ -32,6 +32,8 @@ from .sums import COEFFICIENTS, COST
 _NO_MEAN = np.zeros((0, 0))
 _BATCH = 200_000
 """Sets are factored together up to this many edges × terms, which keeps the factor in the cache."""
+_REPEATED = 1e-22
+"""A whitened mean term that keeps less of its sum of squares only repeats the earlier ones."""
 _THREAD_BLOCK = 5e7
 """In sets × edges × terms², some milliseconds of the semiseparable recursion."""
 
@@ -137,19 +139,30 @@ def _factor_batch(
 def solve_whitened(
     white: Floats, weight: Floats, sizes: Integers, restricted: bool, longest: int
 ) -> Trials:
-    """From the whitened mean terms and data, on (sets, columns, points), and 1/deviation."""
-    design, residual = white[:, :-1], white[:, -1:]
-    gram = design @ design.swapaxes(1, 2)
-    inverse, log_determinant = invert(gram)
-    # An explicit inverse loses digits where the mean terms are alike; a second round regains them.
-    coefficients = np.zeros((len(white), 1, design.shape[1]))
-    for _ in range(2):
-        change = residual @ design.swapaxes(1, 2) @ inverse
-        coefficients, residual = coefficients + change, residual - change @ design
-    cost = (residual**2).sum(axis=(1, 2)) + sizes * math.log(2 * math.pi)
+    """From the whitened mean terms and data, on (sets, columns, points), and 1/deviation.
+
+    The columns are made orthogonal one by one. Their Gram matrix would lose too many digits where
+    one point outweighs the others, as the first does under an integrated model.
+    """
+    count, n_means = len(white), white.shape[1] - 1
+    gram = white[:, :-1] @ white[:, :-1].swapaxes(1, 2)
+    left, shares = white.copy(), np.zeros((count, n_means, n_means + 1))
+    log_determinant = np.zeros(count)
+    for j in range(n_means):
+        column, later = left[:, j], left[:, j + 1 :]
+        size = np.einsum("si,si->s", column, column)
+        is_new = size > _REPEATED * gram[:, j, j]
+        log_determinant += np.log(np.where(is_new, size, 1.0))
+        share = (later @ column[..., None]) / np.where(is_new, size, np.inf)[:, None, None]
+        later -= share * column[:, None]
+        shares[:, j, j + 1 :] = share[..., 0]
+    coefficients, residual = shares[..., -1].copy(), left[:, -1]
+    for j in range(n_means - 1, 0, -1):
+        coefficients[:, :j] -= shares[:, :j, j] * coefficients[:, j, None]
+    cost = (residual**2).sum(axis=1) + sizes * math.log(2 * math.pi)
     cost = (cost + restricted * log_determinant) / 2 - np.log(weight).sum(axis=1)
-    by_point = residual[:, 0, :longest], weight[:, :longest]
-    return Trials(cost, coefficients[:, 0], gram, log_determinant, *by_point)
+    by_point = residual[:, :longest], weight[:, :longest]
+    return Trials(cost, coefficients, gram, log_determinant, *by_point)
 
 
 def _of_each_point(kinds: Floats, owner: Integers, kind: Integers) -> Floats:
@@ -200,19 +213,11 @@ def pack_terms(terms: Floats) -> tuple[Floats, int]:
     return packed, n_real
 
 
-def invert(gram: Floats) -> tuple[Floats, Floats]:
-    """The inverse and the log-determinant of Gram matrices, by Gauss–Jordan elimination.
-
-    A term that repeats earlier ones is left out, and its row and column of the inverse are zero.
-    """
-    swept, log_determinant = gram.copy(), np.zeros(len(gram))
-    for k in range(gram.shape[1]):
-        row = swept[:, k].copy()
-        is_new = row[:, k] > ROUNDING * gram[:, k, k]
-        pivot = np.where(is_new, row[:, k], 1.0)
-        log_determinant += np.log(pivot)
-        share = row * (is_new / pivot)[:, None]
-        swept -= share[:, :, None] * row[:, None]
-        share[:, k] = is_new / -pivot
-        swept[:, k] = swept[:, :, k] = share
-    return -swept, log_determinant
+def log_volume(gram: Floats) -> float:
+    """The log-determinant of a Gram matrix, without the terms that repeat earlier ones."""
+    left, total = gram.copy(), 0.0
+    for k, row in enumerate(left):
+        if row[k] > ROUNDING * gram[k, k]:
+            total += math.log(row[k])
+            left -= np.outer(row, row / row[k])
+    return total

@@ -160,3 +160,13 @@ def test_stripe_82_quasars_have_their_published_damping_times():
     assert abs(marginalised.median() - 1) < 0.03
     assert (abs(marginalised - 1) < 0.1).mean() > 0.9
     assert ratios(False).median() < 0.8
+
+
+def test_a_trend_is_kept_where_the_first_point_of_an_integral_outweighs_the_others():
+    model = pn.Integrated(pn.PowerLaw(3, 1e-7, 10)).with_psd(1, at=0.01)
+    times = np.sort(np.random.default_rng(1).uniform(0, 1000, 120))
+    data = pn.simulate(model, times, error=1e-5, rng=1)
+    start = pn.Integrated(pn.PowerLaw(2.5, 1e-4, 10))
+    fit = SpectrumFit(start, trend=2, restricted=True, intervals=False).fit(data)
+    # The standard error is 0.1.
+    assert fit.parameters_["alpha"] == pytest.approx(3, abs=0.3)

@@ -6,7 +6,7 @@ import itertools
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,6 +77,7 @@ class Sums:
         regular = (many or one) and is_regular(frequency, np.ptp(times))
         self.fast, self._fast_for_one = many and regular, one and regular
         self._kept: Floats | None = None
+        self._pieces: dict[bool, tuple[Floats, NDArray[np.complex128], int]] = {}
 
     def operations(self, curves: int) -> float:
         n, count = self._times.size, self._frequency.size
@@ -96,23 +97,24 @@ class Sums:
             return self._by_transform(vectors)
         return self._by_product(vectors)
 
-    @cached_property
-    def _pieces(self) -> tuple[Floats, NDArray[np.complex128], int]:
+    def _cut(self, rounded: bool) -> tuple[Floats, NDArray[np.complex128], int]:
         """The angles of the points, the shift to each piece of the grid, and the piece's length.
 
-        With few points, several short transforms beat one that is too long for the cache.
+        With few points, several short transforms beat one that is too long for the cache. A
+        ``rounded`` length lets the curves of a catalogue share a plan, but its sums must be copied.
         """
         times, frequency, count = self._times, self._frequency, self._frequency.size
         step = (frequency[-1] - frequency[0]) / (count - 1)
         pieces = -(-count // max(_CACHED_MODES, 5 * times.size))
-        # A round length lets the curves of a catalogue share their plans.
-        unit = 1 << max((count // pieces).bit_length() - 5, 0)
+        unit = 1 << max((count // pieces).bit_length() - 5, 0) if rounded else 1
         modes = -(-count // (pieces * unit)) * unit
         waves = sinusoids(times, frequency[0] + step * (modes * np.arange(pieces) + modes // 2))
         return 2 * np.pi * _fraction(times * step), waves[:, 0] + 1j * waves[:, 1], modes
 
     def _by_transform(self, vectors: Floats) -> NDArray[np.complex128]:
-        angles, shift, modes = self._pieces
+        if (alone := len(vectors) == 1) not in self._pieces:
+            self._pieces[alone] = self._cut(rounded=alone)
+        angles, shift, modes = self._pieces[alone]
         shifted = np.multiply(vectors[:, None], shift, order="C").reshape(-1, angles.size)
         is_small = len(shifted) * modes + angles.size <= _KEPT_PLAN
         plan = (_kept_plan if is_small else _plan)(

@@ -31,7 +31,7 @@ def search_catalog(
     Parameters
     ----------
     search : PeriodSearch
-        It is not changed. With ``n_simulations=0`` an object takes some tens of milliseconds.
+        It is not changed. With ``n_simulations=0`` an object takes about a tenth of a second.
     catalog : pandas, dask or polars DataFrame, or Arrow or astropy table
         With the columns ``by``. Each object is read as it would be alone.
     by : str or list of str

@@ -116,8 +116,7 @@ def _noise(
 
 def _rival(rival: FitResult, found: Found, best: SpectrumFit) -> dict[str, Any]:
     # The best fit does not count the centre and the quality of a QPO, which it holds fixed.
-    first = found.periods[0]
-    held = len(found.explanation.noise.parameters) - len(best.parameters_)
+    first, held = found.periods[0], found.explanation.n_held
     chance = detection_of(first).by_null.get(name_of(rival).partition(" + ")[0])
     return {
         "name": name_of(rival),

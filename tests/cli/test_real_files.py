@@ -119,3 +119,11 @@ def test_a_pulsators_modes_and_a_red_giants_hump():
     (hump,) = pn.analyze(first_days("kic11618103_LC.txt", 90)).periods.itertuples()
     assert hump.shape == "qpo"
     assert 100 < 1e6 / (hump.period * 86400) < 115
+
+
+@pytest.mark.slow
+def test_the_reported_noise_has_the_lowest_bic_beside_many_qpos(shell):
+    null = shell.json(f"analyze {path('kic10002792_Q2.fits')} --seed 1")["null"]
+    assert int(null["name"].split()[-2]) >= 3
+    # The rivals keep their fewer terms, which can move a BIC by about 1.
+    assert min(rival["delta_bic"] for rival in null["rivals"]) > -1

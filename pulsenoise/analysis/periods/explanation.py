@@ -201,6 +201,11 @@ class Explanation:
         )
         return replace(self, others=tuple(others), stale=False)._with_noise(best)
 
+    @property
+    def n_held(self) -> int:
+        """How many free parameters of each form of noise `with_qpos_held` fixes."""
+        return 2 * len(_moving(self.oscillations)) if self.oscillations else 0
+
     def with_qpos_held(self) -> FitResult:
         """The noise with the centre and the quality of each QPO fixed, for quicker intervals."""
         if not self.oscillations:
